@@ -63,8 +63,10 @@ def simulate(mesh, probabilities, mask, rng):
     image[mask] = rng.normal(gaussians.means[draw_categories(priors.T, rng)], 10)
     order = np.argsort(location.owners, kind="stable")  # as a fit orders its voxels
     energy = MeshEnergy(mesh, points[order], mesh.at_rest())
-    energy.likelihood.set_mixture(probabilities, gaussians.densities(image[mask][order]).T)
-    return energy, {"image": image, "probabilities": probabilities, **vars(gaussians)}
+    densities = gaussians.densities(image[mask][order]).T
+    energy.likelihood.set_mixture(probabilities, densities)
+    mixture = {"probabilities": probabilities, "densities": densities, **vars(gaussians)}
+    return energy, {"image": image, **mixture}
 
 
 def trajectory(energy, rng):
@@ -85,17 +87,23 @@ def trajectory(energy, rng):
     return np.array(visited)
 
 
-def time_ours(energy, path):
-    """CPU seconds a step, there and back again, and the energy and gradient at the path's end."""
+def time_ours(energy, path, problem):
+    """CPU seconds a step, there and back again, and the energy and gradient at the path's end.
+
+    The sampler sets the intensities before each trajectory, so that is on the clock too.
+    """
     positions, gradient, seconds = padded(path[0]), padded(path[0]), 0.0
-    steps = [*path[::-1], *path] * REPEATS
-    for step in steps:
-        positions[:, :3] = step  # off the clock, as the peer's setting of its positions is
+    for leg in [path[::-1], path] * REPEATS:
         start = time.process_time()
-        gradient.fill(0)
-        value = energy.prior(positions, gradient) + energy.likelihood(positions, gradient)
+        energy.likelihood.set_mixture(problem["probabilities"], problem["densities"])
         seconds += time.process_time() - start
-    return seconds / len(steps), value, gradient[:, :3]
+        for step in leg:
+            positions[:, :3] = step  # off the clock, as the peer's setting of its positions is
+            start = time.process_time()
+            gradient.fill(0)
+            value = energy.prior(positions, gradient) + energy.likelihood(positions, gradient)
+            seconds += time.process_time() - start
+    return seconds / (2 * REPEATS * len(path)), value, gradient[:, :3]
 
 
 def time_peer(problem):
@@ -112,7 +120,7 @@ def time_peer(problem):
 def compare(name, mesh, probabilities, mask, rng):
     energy, problem = simulate(mesh, probabilities, mask, rng)
     path = trajectory(energy, rng)
-    seconds, value, gradient = time_ours(energy, path)
+    seconds, value, gradient = time_ours(energy, path, problem)
     geometry = {key: getattr(mesh, key) for key in ("reference", "tetrahedra", "stiffness")}
     peer = time_peer(problem | geometry | {"path": path})
     expected = peer["gradient"][mesh.free]

@@ -358,3 +358,18 @@ def prefetch(_: Any, array: Any, at: Any) -> _Typed:
         builder.call(function, [where, _INT(0), _INT(3), _INT(1)])  # read, keep, data
 
     return types.none(array, types.intp), generate
+
+
+@intrinsic
+def align_stack(_: Any) -> _Typed:
+    """Make the calling function spill its blocks onto whole cache lines.
+
+    LLVM aligns a function's stack only if some variable there asks for it.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        variable = cgutils.alloca_once(builder, _INT)
+        variable.align = 4 * LANES
+        builder.asm(ir.FunctionType(ir.VoidType(), [variable.type]), "", "r", [variable], True)
+
+    return types.none(), generate

@@ -202,6 +202,7 @@ def _accumulate_strays(arrays: Arrays, strays: IntArray, count: int, forces: Flo
 @kernel
 def accumulate(arrays: Arrays, forces: FloatArray) -> float:
     """Return −Σ log likelihood, and add its gradient to `forces`, (tetrahedra, corner, axis)."""
+    simd.align_stack()
     pulls, strays = np.empty((2, LANES, 4), np.float32), np.empty(_TILE, np.int32)
     total = 0.0
     for start in range(0, len(arrays.owners), _TILE):

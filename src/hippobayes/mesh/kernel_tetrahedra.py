@@ -130,6 +130,7 @@ def prior_energy(
     positions: FloatArray, corners: IntArray, reference: FloatArray, gradient: FloatArray
 ) -> float:
     """The deformation energy, infinite for a folded mesh. Adds its gradient to `gradient`."""
+    simd.align_stack()
     energy = 0.0
     for block in range(len(corners)):
         at = block * REFERENCE_ROWS * LANES
@@ -162,6 +163,7 @@ def barycentric_frames(
     Returns that energy, and adds its gradient. It is infinite, and `frames` unfinished, if the mesh
     is folded.
     """
+    simd.align_stack()
     energy = 0.0
     for block in range(len(corners)):
         origin, edges = _edges(positions, corners, block)
