@@ -2,8 +2,8 @@
 
 The subfields share out the probability that SAMSEG gives to the hippocampus, so there is neither a
 gap nor an overlap between them and their surroundings. What no source draws (tail, fissure,
-fimbria, alveus, cleft, wall) follows a geometric rule. The grid's axes are lateral, anterior and
-superior, turned so that the second runs along the hippocampus.
+fimbria, alveus, cleft, wall, rim, pulvinar) follows a geometric rule. The grid's axes are lateral,
+anterior and superior, turned so that the second runs along the hippocampus.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ SUBFIELDS = ("presubiculum", "subiculum", "CA1", "CA2/3", "CA4/DG")
 FLUID = ("ventricle", "CSF")
 WHITE = ("white matter", "deep grey matter")
 ROOF = (*WHITE, "amygdala")
+PULVINAR_Y_MM = (-30.0, -26.0)  # in template space, between which its front fades out
 Volumes = dict[str, FloatArray]  # by label, each (x, y, z)
 
 
@@ -34,6 +35,9 @@ class AnatomySettings:
     cleft_share: float = 0.45  # the chance of CSF just above the hippocampus, whatever SAMSEG has
     cleft_mm: float = 2.5  # how far that reaches
     wall_share: float = 0.25  # of the voxels between CSF and white matter that hold both
+    rim_share: float = 0.6  # of the white matter beside grey matter that is dimmed by it
+    rim_mm: float = 1.0  # how far that reaches
+    pulvinar_share: float = 0.5  # of the deep grey matter beside the tail that is as dark as cortex
 
 
 def label_volumes(
@@ -45,6 +49,7 @@ def label_volumes(
     volumes = {name: volume / total for name, volume in volumes.items()}
     hippocampus = volumes["hippocampus"]
     volumes = _with_wall(_with_cleft(grid, volumes, settings), settings.wall_share)
+    volumes = _with_pulvinar(grid, _with_rim(grid, volumes, settings), settings.pulvinar_share)
     alveus = _alveus(grid, volumes, settings.alveus_mm)
     del volumes["hippocampus"]
     volumes |= {
@@ -78,6 +83,23 @@ def _with_wall(volumes: Volumes, share: float) -> Volumes:
     fluid, white = (sum(volumes[name] for name in names) for names in (FLUID, WHITE))
     mixed = 4 * fluid * white / (fluid + white + 1e-9) ** 2
     return _take(volumes | {"wall": np.zeros_like(fluid)}, FLUID + WHITE, "wall", share * mixed)
+
+
+def _with_rim(grid: Grid, volumes: Volumes, settings: AnatomySettings) -> Volumes:
+    """White matter that shares its voxels with grey, as the sheet under the hippocampus does.
+
+    Without it, a thin sheet passes for grey, and the hippocampus leaks into the cortex beneath.
+    """
+    grey = blur(volumes["hippocampus"] + volumes["cortex"], settings.rim_mm, grid)
+    share = settings.rim_share * np.clip(2 * grey, 0, 1)
+    return _take(volumes | {"rim": np.zeros_like(grey)}, ("white matter",), "rim", share)
+
+
+def _with_pulvinar(grid: Grid, volumes: Volumes, share: float) -> Volumes:
+    """The back of the thalamus has little myelin, and would otherwise be taken for the tail."""
+    behind = np.interp(grid.points[:, 1], PULVINAR_Y_MM, [1, 0]).reshape(grid.shape)
+    volumes = volumes | {"pulvinar": np.zeros_like(behind)}
+    return _take(volumes, ("deep grey matter",), "pulvinar", share * behind)
 
 
 def _take(volumes: Volumes, donors: tuple[str, ...], name: str, share: FloatArray) -> Volumes:

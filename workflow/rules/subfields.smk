@@ -15,6 +15,7 @@ MODEL_CODE = (
     "mcmc/metrics.py",
     "mcmc/mixture.py",
     "subfields/model.py",
+    "subfields/shading.py",
 )
 IMAGE_CODE = ("subfields/maps.py", "subfields/steps_map.py", "subfields/summary.py")
 

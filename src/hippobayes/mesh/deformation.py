@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.mcmc.hmc import Energy
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mesh import kernel_modes
 from hippobayes.mesh.energy import DeformationPrior, MixtureLikelihood, aligned_zeros, padded
@@ -36,8 +37,12 @@ class DeformableMesh:
     def at_rest(self) -> FloatArray:
         return np.zeros(3 * (len(self.free) + self.modes.shape[1]))
 
+    def split(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The local displacements and the amplitudes, both flat."""
+        return parameters[: 3 * len(self.free)], parameters[3 * len(self.free) :]
+
     def positions(self, parameters: FloatArray) -> FloatArray:
-        local, amplitudes = np.split(parameters.reshape(-1, 3), [len(self.free)])
+        local, amplitudes = (part.reshape(-1, 3) for part in self.split(parameters))
         vertices = self.reference + self.modes @ amplitudes
         vertices[self.free] += local
         return vertices
@@ -91,15 +96,22 @@ class MeshEnergy:
 
     def __call__(self, parameters: FloatArray) -> tuple[float, FloatArray]:
         """The energy and its gradient, which means nothing where the energy is infinite."""
-        self._expand(parameters)
-        energy = self.prior(self._local, self._by_local)
-        if energy < np.inf:
-            energy += self.likelihood(self._whole, self._by_whole)
-        amplitudes = parameters[3 * len(self.mesh.free) :]
-        gradient = kernel_modes.contract(
-            parameters, self._free, self._modes, self._by_local, self._by_whole
-        )
-        return energy + float(amplitudes @ amplitudes) / 2, gradient
+        displacements, amplitudes = self.mesh.split(parameters)
+        self._displace(displacements)
+        self._by_local.fill(0)
+        if (elastic := self.prior(self._local, self._by_local)) == np.inf:
+            return np.inf, parameters
+        energy, by_amplitudes = self._smooth_energy(amplitudes)
+        self._by_local += self._by_whole
+        gradient = np.empty_like(parameters)
+        gradient[len(displacements) :] = by_amplitudes
+        kernel_modes.by_displacements(self._by_local, self._free, gradient[: len(displacements)])
+        return elastic + energy, gradient
+
+    def given(self, displacements: FloatArray) -> Energy:
+        """The amplitudes' energy, less a constant. It holds until this object is next used."""
+        self._displace(displacements)
+        return self._smooth_energy
 
     def move(self, parameters: FloatArray) -> None:
         """Put the mesh at `parameters`, for `likelihood` to interpolate there."""
@@ -115,7 +127,7 @@ class MeshEnergy:
         weights, slopes = self.likelihood.sensitivities()
         slopes = slopes * np.float32(np.sqrt(self.likelihood.power))
         outer = (slopes[:, :, None] * slopes[:, None, :]).reshape(-1, 9)
-        blocks = self.prior.curvature() + (weights.power(2).T @ outer).reshape(-1, 3, 3)
+        blocks = self.prior.curvature + (weights.power(2).T @ outer).reshape(-1, 3, 3)
         count = self.mesh.modes.shape[1]
         dense = np.zeros((count, 3, count, 3))
         for a, b in zip(*np.triu_indices(3), strict=True):
@@ -125,9 +137,25 @@ class MeshEnergy:
         dense = dense.reshape(3 * count, 3 * count) + np.eye(3 * count)
         return BlockMetric(blocks[self.mesh.free], dense)
 
+    def _smooth_energy(self, amplitudes: FloatArray) -> tuple[float, FloatArray]:
+        self._add_modes(amplitudes)
+        self._by_whole.fill(0)
+        energy = self.likelihood(self._whole, self._by_whole)
+        gradient = kernel_modes.by_amplitudes(self._by_whole, self._free, self._modes)
+        return energy + float(amplitudes @ amplitudes) / 2, gradient + amplitudes
+
     def _expand(self, parameters: FloatArray) -> None:
-        if len(parameters) != 3 * (len(self.mesh.free) + self._modes.shape[1]):
+        displacements, amplitudes = self.mesh.split(parameters)
+        self._displace(displacements)
+        self._add_modes(amplitudes)
+
+    def _displace(self, displacements: FloatArray) -> None:
+        if len(displacements) != 3 * len(self.mesh.free):
             raise ValueError("the parameters do not match the mesh")
-        kernel_modes.expand(
-            parameters, self._reference, self._free, self._modes, self._local, self._whole
-        )
+        kernel_modes.displace(displacements, self._reference, self._free, self._local)
+
+    def _add_modes(self, amplitudes: FloatArray) -> None:
+        if len(amplitudes) != 3 * self._modes.shape[1]:
+            raise ValueError("the parameters do not match the mesh")
+        self._whole[:] = self._local
+        kernel_modes.add_modes(amplitudes, self._free, self._modes, self._whole)

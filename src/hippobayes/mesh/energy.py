@@ -5,6 +5,8 @@ array of the same shape, whose last column means nothing. Coordinates should be 
 mesh, within a hundred millimetres or so, for float32 to resolve them.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -72,6 +74,7 @@ class DeformationPrior:
         _check_padded(self._vertices, positions, gradient)
         return kernel_tetrahedra.prior_energy(positions, self._corners, self._reference, gradient)
 
+    @cached_property
     def curvature(self) -> FloatArray:
         """(vertices, 3, 3): the diagonal blocks of the Hessian at the reference position.
 
@@ -79,11 +82,10 @@ class DeformationPrior:
         """
         slopes = self._inverse_columns.transpose(0, 2, 1)
         slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
-        blocks = slopes[..., :, None] * slopes[..., None, :]
-        blocks += (slopes**2).sum(axis=-1)[..., None, None] * np.eye(3)
-        result = np.zeros((self._vertices, 3, 3))
-        np.add.at(result, self._tetrahedra, 8 * self._weights[:, None, None, None] * blocks)
-        return result
+        outer = (slopes[..., :, None] * slopes[..., None, :]).reshape(-1, 9)
+        entries = np.repeat(8 * self._weights, 4), (self._tetrahedra.ravel(), np.arange(len(outer)))
+        blocks = (sparse.coo_array(entries, (self._vertices, len(outer))) @ outer).reshape(-1, 3, 3)
+        return blocks + np.trace(blocks, axis1=1, axis2=2)[:, None, None] * np.eye(3)
 
 
 class MixtureLikelihood:

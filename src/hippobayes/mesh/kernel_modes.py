@@ -1,6 +1,6 @@
 """Compiled maps between a deformation's parameters and its vertices.
 
-`free` lists the vertices that move, repeated up to a multiple of 16, and `modes` holds their
+`free` lists the vertices that move, repeated up to a multiple of 32, and `modes` holds their
 smooth modes as (blocks, modes, 16), with zeros for the repeats. Parameters are the local
 displacements (free vertices, 3), then the modes' amplitudes (modes, 3).
 """
@@ -14,65 +14,54 @@ from hippobayes.simd import LANES
 
 
 @kernel
-def expand(
-    parameters: FloatArray,
-    reference: FloatArray,
-    free: IntArray,
-    modes: FloatArray,
-    local: FloatArray,
-    whole: FloatArray,
+def displace(
+    parameters: FloatArray, reference: FloatArray, free: IntArray, local: FloatArray
 ) -> None:
-    """Fill the padded positions after the `local` displacements, and after the `whole`."""
-    count = modes.shape[1]
-    moving = len(parameters) // 3 - count
-    for entry in range(moving):
+    """Fill the padded positions after the `local` displacements, which are all of `parameters`."""
+    for entry in range(len(parameters) // 3):
         vertex = np.uint32(free[entry])
         for axis in range(3):
-            position = reference[vertex, axis] + parameters[np.uint64(3 * entry + axis)]
-            local[vertex, axis] = whole[vertex, axis] = position
-    amplitudes = parameters[3 * moving :].astype(np.float32).reshape(count, 3)
-    for block in range(len(modes)):
-        x = y = z = simd.zero_block()
-        for mode in range(count):
-            shape = simd.load_block(modes, (block * count + mode) * LANES)
-            x = x + shape * amplitudes[mode, 0]
-            y = y + shape * amplitudes[mode, 1]
-            z = z + shape * amplitudes[mode, 2]
-        simd.scatter_add_rows(whole, free, block * LANES, (x, y, z))
+            local[vertex, axis] = reference[vertex, axis] + parameters[np.uint64(3 * entry + axis)]
 
 
 @kernel
-def contract(
-    parameters: FloatArray,
-    free: IntArray,
-    modes: FloatArray,
-    by_local: FloatArray,
-    by_whole: FloatArray,
-) -> FloatArray:
-    """The gradient by the parameters, with the amplitudes' standard normal prior.
+def add_modes(amplitudes: FloatArray, free: IntArray, modes: FloatArray, whole: FloatArray) -> None:
+    count, single = modes.shape[1], amplitudes.astype(np.float32).reshape(-1, 3)
+    for block in range(0, len(modes), 2):  # two at a time hides the latency of the sums
+        x = y = z = u = v = w = simd.zero_block()
+        for mode in range(count):
+            a = simd.load_block(modes, (block * count + mode) * LANES)
+            b = simd.load_block(modes, ((block + 1) * count + mode) * LANES)
+            x, y, z = x + a * single[mode, 0], y + a * single[mode, 1], z + a * single[mode, 2]
+            u, v, w = u + b * single[mode, 0], v + b * single[mode, 1], w + b * single[mode, 2]
+        simd.scatter_add_rows(whole, free, block * LANES, (x, y, z))
+        simd.scatter_add_rows(whole, free, (block + 1) * LANES, (u, v, w))
 
-    The gradients by the two sets of positions are cleared for the next call.
-    """
-    count = modes.shape[1]
-    moving = len(parameters) // 3 - count
-    gradient = np.empty_like(parameters)
-    for entry in range(moving):
+
+@kernel
+def by_displacements(by_vertex: FloatArray, free: IntArray, gradient: FloatArray) -> None:
+    """The adjoint of `displace`, into `gradient`."""
+    for entry in range(len(gradient) // 3):
         vertex = np.uint32(free[entry])
         for axis in range(3):
-            gradient[np.uint64(3 * entry + axis)] = by_local[vertex, axis] + by_whole[vertex, axis]
+            gradient[np.uint64(3 * entry + axis)] = by_vertex[vertex, axis]
+
+
+@kernel
+def by_amplitudes(by_vertex: FloatArray, free: IntArray, modes: FloatArray) -> FloatArray:
+    """The adjoint of `add_modes`."""
+    count = modes.shape[1]
     sums = np.zeros((3 * count, LANES), np.float32)
     for block in range(0, len(modes), 2):  # two at a time halves the traffic on `sums`
-        first = gather_triple(by_whole, free, block * LANES)
-        second = gather_triple(by_whole, free, (block + 1) * LANES)
+        first = gather_triple(by_vertex, free, block * LANES)
+        second = gather_triple(by_vertex, free, (block + 1) * LANES)
         for mode in range(count):
             a = simd.load_block(modes, (block * count + mode) * LANES)
             b = simd.load_block(modes, ((block + 1) * count + mode) * LANES)
             for axis in range(3):
                 at = (3 * mode + axis) * LANES
                 simd.store(sums, at, simd.load_block(sums, at) + a * first[axis] + b * second[axis])
+    gradient = np.empty(3 * count)
     for entry in range(3 * count):
-        projected = simd.total(simd.load_block(sums, entry * LANES))
-        gradient[3 * moving + entry] = parameters[3 * moving + entry] + projected
-    by_local.fill(0)
-    by_whole.fill(0)
+        gradient[entry] = simd.total(simd.load_block(sums, entry * LANES))
     return gradient

@@ -124,11 +124,12 @@ def _hippocampus(atlas: Atlas) -> Hippocampus:
         return Image(data.reshape(shape), affine)
 
     tissue_levels = [T1_LEVELS[name] for name in ("gm", "wm", "csf")]
-    levels = np.array([entry.tissue for entry in atlas.classes]) @ tissue_levels
+    levels = np.column_stack([gm, wm, csf]) @ tissue_levels
+    levels[[label.name == "rim" for label in atlas.labels]] = T1_LEVELS["wm"]  # likewise
     own = fractions[:, atlas.in_hippocampus].sum(axis=1)
     coated = np.interp(distance[near], [_COAT_MM, _COAT_MM + _SPACING_MM], [1, 0])
     return Hippocampus(
-        t1=image(fractions @ levels[atlas.label_classes]),
+        t1=image(fractions @ levels),
         weight=image(np.interp(distance[near], _FADE_MM, [1, 0])),
         body=image(np.maximum(coated, np.minimum(5 * own, 1))),
         fractions={

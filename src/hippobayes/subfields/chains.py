@@ -10,12 +10,13 @@ import numpy as np
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.mcmc.adaptation import StepSearch
+from hippobayes.mcmc.hmc import Transition
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians
 from hippobayes.subfields.model import Estimate, Fit, Posterior
-from hippobayes.subfields.transitions import SAMPLERS, SamplerSettings
+from hippobayes.subfields.transitions import SAMPLERS, SamplerSettings, Steps
 
-_FORMAT = ArchiveFormat("chain chunk", 1)
+_FORMAT = ArchiveFormat("chain chunk", 2)
 _MESH_EVERY = 10  # only pictures need whole meshes, and these are large
 
 
@@ -24,7 +25,7 @@ class ChainState:
     estimate: Estimate
     owners: IntArray  # of the points: see `MixtureLikelihood`
     metric: BlockMetric
-    step: float
+    steps: Steps
     random_state: dict[str, Any]
     iterations: int  # since warm-up
 
@@ -66,21 +67,26 @@ def _dispersed(fit: Fit, posterior: Posterior, rng: np.random.Generator) -> Floa
     return fit.estimate.deformation + shake
 
 
+def _acceptance(moves: Sequence[Transition]) -> float:
+    return sum(move.acceptance for move in moves) / len(moves)
+
+
 def warm_up(fit: Fit, settings: SamplerSettings, rng: np.random.Generator) -> ChainState:
-    """Start a chain, and tune its mass and its step, which then stay fixed.
+    """Start a chain, and tune its mass and its steps, which then stay fixed.
 
     The mode is not typical of the posterior, so halfway through, its curvature gives way to the
     mean of the curvatures at a few of the chain's own positions.
     """
     posterior, estimate = Posterior(fit.model, fit.estimate), fit.estimate
     sampler = SAMPLERS[settings.sampler](fit, posterior, settings)
-    if settings.sampler != "paper":  # which starts at the MAP estimate
+    if sampler.starts_dispersed:
         estimate = Estimate(_dispersed(fit, posterior, rng), estimate.gaussians)
-    search = StepSearch(sampler.first_step, sampler.target_acceptance)
+    whole, smooth = (StepSearch(step, sampler.target_acceptance) for step in sampler.first_steps)
     visits, metrics = {settings.warmup * tenths // 10 for tenths in (2, 3, 4, 5)}, []
     for iteration in range(settings.warmup):
-        (*_, estimate), move = sampler.iterate(estimate, search.step, rng)
-        search = search.after(move.acceptance)
+        done = sampler.iterate(estimate, Steps(whole.step, smooth.step), rng, tuning=True)
+        estimate, whole = done.draws[-1], whole.after(_acceptance(done.whole))
+        smooth = smooth.after(_acceptance(done.smooth or done.whole))
         if iteration in visits:
             posterior.energy.move(estimate.deformation)
             metrics.append(posterior.energy.metric())
@@ -90,7 +96,8 @@ def warm_up(fit: Fit, settings: SamplerSettings, rng: np.random.Generator) -> Ch
     posterior.energy.move(estimate.deformation)
     owners = posterior.energy.likelihood.owners
     random_state = dict(rng.bit_generator.state)
-    return ChainState(estimate, owners, fit.mesh_metric, search.settled, random_state, 0)
+    steps = Steps(whole.settled, smooth.settled)
+    return ChainState(estimate, owners, fit.mesh_metric, steps, random_state, 0)
 
 
 def advance(
@@ -105,18 +112,18 @@ def advance(
     )
     parts = []
     for iteration in range(state.iterations, until):
-        draws, move = sampler.iterate(estimate, state.step, rng)
-        estimate = draws[-1]
+        done = sampler.iterate(estimate, state.steps, rng)
+        draws, estimate, moves = done.draws, done.draws[-1], done.whole + done.smooth
         volumes, variances = np.array([posterior.volumes(draw) for draw in draws]).swapaxes(0, 1)
         means = np.array([draw.gaussians.means for draw in draws])
         sds = np.sqrt([draw.gaussians.variances for draw in draws])
         whole = np.hstack([estimate.deformation, means[-1], sds[-1] ** 2], dtype=np.float32)
         meshes = np.tile(whole, (int(iteration % _MESH_EVERY == 0), 1))
-        moves = np.array([move.acceptance]), np.array([move.gradients])
-        parts.append(Trace(volumes, variances, means, sds, *moves, meshes))
+        costs = np.array([_acceptance(moves)]), np.array([sum(move.gradients for move in moves)])
+        parts.append(Trace(volumes, variances, means, sds, *costs, meshes))
     owners = posterior.energy.likelihood.owners
     random_state = dict(rng.bit_generator.state)
-    state = ChainState(estimate, owners, state.metric, state.step, random_state, until)
+    state = ChainState(estimate, owners, state.metric, state.steps, random_state, until)
     return state, Trace.joined(parts)
 
 
@@ -129,7 +136,7 @@ def write_chunk(path: Path, state: ChainState, trace: Trace) -> None:
         "mass_blocks": state.metric.blocks,
         "mass_dense": state.metric.dense,
     }
-    header = {name: getattr(state, name) for name in ("step", "random_state", "iterations")}
+    header = {name: getattr(state, name) for name in ("steps", "random_state", "iterations")}
     _FORMAT.write(path, arrays, header)
 
 
@@ -141,7 +148,7 @@ def read_chunk(path: Path) -> tuple[ChainState, Trace]:
         Estimate(arrays["last_deformation"], gaussians),
         arrays["owners"],
         BlockMetric(arrays["mass_blocks"], arrays["mass_dense"]),
-        header["step"],
+        Steps(*header.get("steps") or [header["step"]] * 2),  # format 1 had one step
         header["random_state"],
         header["iterations"],
     )

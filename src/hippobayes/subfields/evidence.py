@@ -13,6 +13,9 @@ from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.registration.affine import grid_points
 
 _CORE = 0.2  # the prior probability of hippocampus from which margins are measured
+# The SD of the window within which errors are summed: about the width of an edge. Errors that
+# are smoother than that shift both of its sides alike, and hardly move it.
+_WINDOW_MM = 1.2
 
 
 @dataclass(frozen=True)
@@ -68,3 +71,19 @@ def near_hippocampus(
     near = ndimage.distance_transform_edt(~core, spacing) <= margin + 0.01
     voxels = np.flatnonzero(near.ravel() & (location.owners != OUTSIDE))
     return voxels[np.argsort(location.owners[voxels], kind="stable")]
+
+
+def independent_share(residuals: FloatArray, grid: Grid, voxels: IntArray) -> float:
+    """How many independent measurements each of the `voxels` is worth, at most one.
+
+    Independent errors add up to the variance Σ rᵢ², and correlated ones to Σ wᵢⱼ rᵢ rⱼ, for a
+    window w. The window is in mm, so upsampling a scan does not add to its worth.
+    """
+    summed = np.zeros(grid.shape)
+    summed.flat[voxels] = residuals
+    for axis, spacing in enumerate(np.linalg.norm(grid.affine[:3, :3], axis=0)):
+        reach = np.ceil(4 * _WINDOW_MM / spacing)
+        window = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing / _WINDOW_MM) ** 2)
+        summed = ndimage.correlate1d(summed, window, axis, mode="constant")
+    alone, together = float(residuals @ residuals), float(residuals @ summed.flat[voxels])
+    return alone / together if together > alone else 1.0

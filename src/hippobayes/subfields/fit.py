@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.atlas.model import WHOLE, Atlas
@@ -15,15 +14,15 @@ from hippobayes.mesh.deformation import DeformableMesh
 from hippobayes.mesh.descent import descend
 from hippobayes.mesh.geometry import signed_volumes
 from hippobayes.mesh.modes import smooth_modes
-from hippobayes.stats.smoothness import decimation
-from hippobayes.subfields.evidence import Grid, intensities_at, near_hippocampus
+from hippobayes.subfields.evidence import Grid, independent_share, intensities_at, near_hippocampus
 from hippobayes.subfields.model import Anatomy, Estimate, Evidence, Fit, Model, Posterior
+from hippobayes.subfields.shading import TERMS, estimate_shading, unshaded
 
 _LEAST_PROBABILITY = 1e-4  # of any label that is not reported: no intensity is impossible anywhere
 _PRIOR_VOXELS = 100.0  # what the tissue segmentation's word on a class's intensity is worth
-_MARGIN_MM = 4.0
+_MARGIN_MM = 5.5  # enough to see the cortex beneath, which the hippocampus then cannot claim
 _BRIGHTEST_SDS = 3.0  # above white matter, in SDs of the most varied tissue
-_FIRST_POWER = 0.3  # until there are residuals to estimate it from
+_RISING_POWERS = (0.03, 0.08, 0.15)  # per mm³, until there is a fit to estimate the power from
 
 
 @dataclass(frozen=True)
@@ -66,21 +65,24 @@ def hyperprior_of(atlas: Atlas, means: FloatArray, sds: FloatArray) -> NormalGam
 
 
 def fit_side(atlas: Atlas, subject: Subject, settings: FitSettings) -> Fit:
-    """Fit `atlas`, already on the wanted side, from coarse to fine.
+    """Fit `atlas`, already on the wanted side, under a likelihood of rising power.
 
-    The whole-head warp gives the first affine placement and the start. A fit of the blurred atlas
-    improves on both; after that the reference position, the voxels and the power stay fixed.
+    The whole-head warp gives the reference position and the start. A first fit chooses the voxels,
+    their shading and the power, which then stay fixed. Under a weak likelihood the large features
+    settle first. Blurring the atlas would erase the thin walls that keep the amygdala out.
     """
     builder = _Builder(atlas, subject, settings)
-    model, estimate, _ = builder.place(subject.to_scan(atlas.vertices))
-    estimate = _optimise(_blurred(model, 2), estimate, rounds=3)
-    estimate = _optimise(model, estimate, rounds=3)
-    model, start, voxels = builder.place(model.mesh.positions(estimate.deformation) + model.centre)
-    estimate = _optimise(model, replace(start, gaussians=estimate.gaussians), rounds=3)
-    if settings.likelihood_power is None:
-        power = _residual_power(model, estimate, voxels)
-        model = replace(model, evidence=replace(model.evidence, power=power))
-    return with_metrics(model, _optimise(model, estimate, rounds=8))
+    estimate = Estimate(builder.start, builder.hyperprior.mode())
+    model, *_ = builder.model_near(estimate, np.zeros(TERMS))
+    for power in _RISING_POWERS:
+        estimate = _optimise(_raised(model, power * model.evidence.voxel_volume), estimate, 2)
+    model, grid, voxels = builder.model_near(estimate, _shading(model, estimate))
+    estimate = _optimise(model, estimate, rounds=1)
+    power = settings.likelihood_power or independent_share(
+        _residuals(model, estimate), grid, voxels
+    )
+    model = _raised(model, power)
+    return with_metrics(model, _optimise(model, estimate, rounds=5))
 
 
 def with_metrics(model: Model, estimate: Estimate) -> Fit:
@@ -90,65 +92,55 @@ def with_metrics(model: Model, estimate: Estimate) -> Fit:
 
 
 class _Builder:
-    """Makes the model of one atlas and scan, for any guess of where the vertices lie."""
+    """Places one atlas on one scan, and makes their model for any guess at the deformation."""
 
     def __init__(self, atlas: Atlas, subject: Subject, settings: FitSettings) -> None:
-        self.atlas, self.subject, self.settings = atlas, subject, settings
-        self.anatomy = anatomy_of(atlas)
-        sd = atlas.variation.sd_mm if settings.variation_mm is None else settings.variation_mm
-        self.modes = smooth_modes(atlas.vertices, atlas.tetrahedra, sd, atlas.variation.length_mm)
+        self.subject, self.settings, self.anatomy = subject, settings, anatomy_of(atlas)
+        self.hyperprior = hyperprior_of(atlas, subject.means, subject.sds)
         shares = np.repeat(signed_volumes(atlas.vertices, atlas.tetrahedra) / 4, 4)
         volumes = np.bincount(atlas.tetrahedra.ravel(), shares).astype(float)
         # (vertices,) mm³ of the hippocampus and its rim that each vertex stands for
-        self.weights = volumes * (self.anatomy.whole > 0.02)
+        weights, warped = volumes * (self.anatomy.whole > 0.02), subject.to_scan(atlas.vertices)
+        self.centre = np.average(warped, axis=0, weights=weights)
+        sd = atlas.variation.sd_mm if settings.variation_mm is None else settings.variation_mm
+        self.mesh = DeformableMesh(
+            _nearest_affine(atlas.vertices, warped, weights) - self.centre,
+            atlas.tetrahedra,
+            smooth_modes(atlas.vertices, atlas.tetrahedra, sd, atlas.variation.length_mm),
+            settings.stiffness or atlas.stiffness,
+        )
+        self.start = self.mesh.approach(warped - self.centre, weights)
 
-    def place(self, guess: FloatArray) -> tuple[Model, Estimate, IntArray]:
-        """The model whose reference is the affine map nearest `guess`, a start, its voxels."""
-        design = np.column_stack([self.atlas.vertices, np.ones(len(guess))])
-        roots = np.sqrt(self.weights)[:, None]
-        affine = np.linalg.lstsq(design * roots, guess * roots)[0]
-        if not np.linalg.det(affine[:3]) > 0.1:
-            raise ScanError("the atlas collapsed when it was placed on the hippocampus")
-        centre = np.average(guess, axis=0, weights=self.weights)
-        stiffness = self.settings.stiffness or self.atlas.stiffness
-        reference = design @ affine - centre
-        mesh = DeformableMesh(reference, self.atlas.tetrahedra, self.modes, stiffness)
-        start = mesh.approach(guess - centre, self.weights)
-        evidence, voxels = self._evidence(mesh.positions(start) + centre, centre)
-        hyperprior = hyperprior_of(self.atlas, self.subject.means, self.subject.sds)
-        model = Model(centre, mesh, self.anatomy, evidence, hyperprior)
-        return model, Estimate(start, hyperprior.mode()), voxels
-
-    def _evidence(self, vertices: FloatArray, centre: FloatArray) -> tuple[Evidence, IntArray]:
-        scan = self.subject.scan
+    def model_near(self, guess: Estimate, shading: FloatArray) -> tuple[Model, Grid, IntArray]:
+        """The model of the voxels near `guess`'s hippocampus, and their flat indices in a grid."""
+        scan, vertices = self.subject.scan, self.mesh.positions(guess.deformation) + self.centre
         grid = Grid.around(vertices, scan.affine, self.settings.spacing_mm)
         near = near_hippocampus(
-            grid, vertices, self.atlas.tetrahedra, self.anatomy.whole, _MARGIN_MM
+            grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, _MARGIN_MM
         )
-        points = grid.points[near]
-        values = intensities_at(scan, points)
+        points = grid.points[near] - self.centre
+        values = unshaded(intensities_at(scan, grid.points[near]), points, shading)
         # Arteries beside the hippocampus can be far brighter than any tissue, and are left out.
-        brightest = self.subject.means[1] + _BRIGHTEST_SDS * self.subject.sds.max()
-        measured = values < brightest
+        measured = values < self.subject.means[1] + _BRIGHTEST_SDS * self.subject.sds.max()
         if measured.sum() <= len(near) / 2:
             raise ScanError("most of a hippocampus lies outside the scan")
-        points = (points[measured] - centre).astype(np.float32)
         volume = float(abs(np.linalg.det(grid.affine)))
-        power = self.settings.likelihood_power or _FIRST_POWER * volume
-        voxels = np.array(np.unravel_index(near[measured], grid.shape))
-        return Evidence(points, values[measured], volume, power), voxels
+        seen = points[measured].astype(np.float32), values[measured]
+        evidence = Evidence(*seen, volume, _RISING_POWERS[-1] * volume, shading)
+        model = Model(self.centre, self.mesh, self.anatomy, evidence, self.hyperprior)
+        return model, grid, near[measured]
 
 
-def _blurred(model: Model, passes: int) -> Model:
-    """The model with each vertex's probabilities averaged with its neighbours'."""
-    corners = model.mesh.tetrahedra
-    rows = np.arange(0, corners.size + 1, 4)
-    incidence = sparse.csr_array((np.ones(corners.size, np.float32), corners.ravel(), rows))
-    probabilities = model.anatomy.probabilities
-    for _ in range(passes):
-        probabilities = incidence.T @ (incidence @ probabilities)
-        probabilities /= probabilities.sum(axis=1, keepdims=True)
-    return replace(model, anatomy=replace(model.anatomy, probabilities=probabilities))
+def _nearest_affine(vertices: FloatArray, wanted: FloatArray, weights: FloatArray) -> FloatArray:
+    design, roots = np.column_stack([vertices, np.ones(len(vertices))]), np.sqrt(weights)[:, None]
+    affine = np.linalg.lstsq(design * roots, wanted * roots)[0]
+    if not np.linalg.det(affine[:3]) > 0.1:
+        raise ScanError("the atlas collapsed when it was placed on the hippocampus")
+    return design @ affine
+
+
+def _raised(model: Model, power: float) -> Model:
+    return replace(model, evidence=replace(model.evidence, power=power))
 
 
 def _optimise(model: Model, estimate: Estimate, rounds: int) -> Estimate:
@@ -163,11 +155,16 @@ def _optimise(model: Model, estimate: Estimate, rounds: int) -> Estimate:
     return Estimate(deformation, posterior.mixture(deformation).maximise(gaussians, iterations=5))
 
 
-def _residual_power(model: Model, estimate: Estimate, voxels: IntArray) -> float:
-    """The share of the (3, points) `voxels` that count as independent, by the residuals."""
-    gaussians = estimate.gaussians
+def _shares(model: Model, estimate: Estimate) -> FloatArray:
     mixture = Posterior(model, estimate).mixture(estimate.deformation)
-    shares = gaussians.responsibilities(mixture.values, mixture.priors)
-    residuals = np.full(voxels.max(axis=1) + 1, np.nan)
-    residuals[*voxels] = (shares * gaussians.scores(mixture.values)).sum(axis=0)
-    return decimation(residuals, np.isfinite(residuals))
+    return estimate.gaussians.responsibilities(mixture.values, mixture.priors)
+
+
+def _shading(model: Model, estimate: Estimate) -> FloatArray:
+    seen = model.evidence
+    return estimate_shading(seen.values, seen.points, estimate.gaussians, _shares(model, estimate))
+
+
+def _residuals(model: Model, estimate: Estimate) -> FloatArray:
+    scores = estimate.gaussians.scores(model.evidence.values)
+    return (_shares(model, estimate) * scores).sum(axis=0)

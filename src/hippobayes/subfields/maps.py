@@ -12,6 +12,7 @@ from hippobayes.mcmc.mixture import draw_categories
 from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.subfields.evidence import Grid, intensities_at
 from hippobayes.subfields.model import Anatomy, Estimate, Fit, Posterior
+from hippobayes.subfields.shading import unshaded
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Canvas:
         distances, _ = KDTree(model.evidence.points).query(points, distance_upper_bound=reach)
         voxels = np.flatnonzero(np.isfinite(distances))
         values = intensities_at(scan, points[voxels] + model.centre)
+        values = unshaded(values, points[voxels], model.evidence.shading)
         vertices = model.mesh.positions(fit.estimate.deformation)
         owners = locate(vertices, model.mesh.tetrahedra, points[voxels]).owners
         usable = np.isfinite(values) & (owners != OUTSIDE)

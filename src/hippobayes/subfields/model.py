@@ -12,8 +12,9 @@ from hippobayes.io.archive import ArchiveFormat
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians, Mixture, NormalGamma
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
+from hippobayes.subfields.shading import TERMS
 
-_FORMAT = ArchiveFormat("subfield fit", 1)
+_FORMAT = ArchiveFormat("subfield fit", 2)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Evidence:
     values: FloatArray  # (points,) bias-corrected intensities
     voxel_volume: float  # mm³
     power: float  # on the likelihood: independent measurements per point
+    shading: FloatArray  # that has been divided out of `values`
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,8 @@ def write_fit(path: Path, fit: Fit) -> None:
 def read_fit(path: Path) -> Fit:
     archive = _FORMAT.read(path)
     header = {name: tuple(v) if isinstance(v, list) else v for name, v in archive.header.items()}
-    fields: dict[str, Any] = header | archive.arrays
+    first_format = {"model.evidence.shading": np.zeros(TERMS)}
+    fields: dict[str, Any] = first_format | header | archive.arrays
 
     def under(prefix: str) -> dict:
         return {n.removeprefix(prefix): v for n, v in fields.items() if n.startswith(prefix)}

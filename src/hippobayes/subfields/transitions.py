@@ -1,12 +1,16 @@
 """One iteration of each sampler: the mesh given the intensities, then the reverse."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hippobayes.mcmc.hmc import State, Transition, hmc, windowed_hmc
-from hippobayes.mcmc.metrics import DiagonalMetric
+from hippobayes.arrays import FloatArray
+from hippobayes.mcmc.hmc import Energy, State, Transition, hmc, windowed_hmc
+from hippobayes.mcmc.metrics import DiagonalMetric, Metric
 from hippobayes.subfields.model import Estimate, Fit, Posterior
+
+_WHOLE_SHARE = 0.25  # of the iterations
 
 
 @dataclass(frozen=True)
@@ -22,35 +26,76 @@ class SamplerSettings:
     fixed_intensities: bool = False
 
 
-class Sampler:
-    """HMC with the Hessian's blocks as its mass, and a random number of steps."""
+class Steps(NamedTuple):
+    """One number for each kind of trajectory."""
 
-    first_step = 0.05
+    whole: float  # of all the mesh's parameters
+    smooth: float  # of the smooth modes' amplitudes alone
+
+
+@dataclass(frozen=True)
+class Iteration:
+    draws: list[Estimate]
+    whole: list[Transition]
+    smooth: list[Transition]
+
+
+class Sampler:
+    """HMC with the Hessian's blocks as its mass, and a random number of steps.
+
+    The smooth modes hold most of the volumes' uncertainty. Moving them alone allows longer steps,
+    each at little over half the cost, so the whole mesh moves only in some iterations.
+    """
+
+    first_steps = Steps(0.08, 0.12)
     target_acceptance = 0.7
+    starts_dispersed = True
+    splits = True
 
     def __init__(self, fit: Fit, posterior: Posterior, settings: SamplerSettings) -> None:
         self.fit, self.posterior, self.settings = fit, posterior, settings
+        self._smooth_metric = replace(fit.mesh_metric, blocks=fit.mesh_metric.blocks[:0])
+
+    def iterate(
+        self, estimate: Estimate, steps: Steps, rng: np.random.Generator, *, tuning: bool = False
+    ) -> Iteration:
+        """Steps 2A and 2B of Table 1 in Iglesias 2013. For `tuning`, both kinds of move are made."""
+        self.posterior.condition_on(estimate.gaussians)
+        split = self.splits and self.fit.model.mesh.modes.size > 0
+        deformation, whole, smooth = estimate.deformation, [], []
+        if tuning or not split or rng.random() < _WHOLE_SHARE:
+            energy, metric = self.posterior.energy, self.fit.mesh_metric
+            deformation, whole = self._move(deformation, energy, metric, steps.whole, rng)
+        if split:
+            displacements, amplitudes = self.fit.model.mesh.split(deformation)
+            given = self.posterior.energy.given(displacements)
+            amplitudes, smooth = self._move(
+                amplitudes, given, self._smooth_metric, steps.smooth, rng
+            )
+            deformation = np.concatenate([displacements, amplitudes])
+        draws = self._intensities(replace(estimate, deformation=deformation), rng)
+        return Iteration(draws, whole, smooth)
 
     def trajectory(
-        self, state: State, step: float, rng: np.random.Generator
+        self, state: State, energy: Energy, metric: Metric, step: float, rng: np.random.Generator
     ) -> tuple[State, Transition]:
         steps = max(1, round(self.settings.leapfrog_steps * rng.uniform(0.5, 1.5)))
         # Now and then a short step frees a chain from a corner where a tetrahedron is thin.
-        step *= rng.uniform(0.6, 1.2)
-        return hmc(state, self.posterior.energy, self.fit.mesh_metric, step, steps, rng)
+        return hmc(state, energy, metric, step * rng.uniform(0.6, 1.2), steps, rng)
 
-    def iterate(
-        self, estimate: Estimate, step: float, rng: np.random.Generator
-    ) -> tuple[list[Estimate], Transition]:
-        """Steps 2A and 2B of Table 1 in Iglesias 2013: the recorded draws, and the moves' sum."""
-        self.posterior.condition_on(estimate.gaussians)
-        state, moves = State.at(estimate.deformation, self.posterior.energy), []
+    def _move(
+        self,
+        start: FloatArray,
+        energy: Energy,
+        metric: Metric,
+        step: float,
+        rng: np.random.Generator,
+    ) -> tuple[FloatArray, list[Transition]]:
+        state, moves = State.at(start, energy), []
         for _ in range(self.settings.trajectories):
-            state, move = self.trajectory(state, step, rng)
+            state, move = self.trajectory(state, energy, metric, step, rng)
             moves.append(move)
-        acceptance = sum(move.acceptance for move in moves) / len(moves)
-        summary = Transition(acceptance, 1 + sum(move.gradients for move in moves))
-        return self._intensities(replace(estimate, deformation=state.position), rng), summary
+        return state.position, moves
 
     def _intensities(self, estimate: Estimate, rng: np.random.Generator) -> list[Estimate]:
         if self.settings.fixed_intensities:
@@ -67,11 +112,13 @@ class Sampler:
 class PaperSampler(Sampler):
     """The sampler of Iglesias 2013, appendix B.2. `step` bounds the median vertex's, in mm."""
 
-    first_step = 0.01
+    first_steps = Steps(0.01, 0.01)
+    starts_dispersed = False
+    splits = False
 
     def __init__(self, fit: Fit, posterior: Posterior, settings: SamplerSettings) -> None:
         super().__init__(fit, posterior, settings)
-        curvature = posterior.energy.prior.curvature()[fit.model.mesh.free]
+        curvature = posterior.energy.prior.curvature[fit.model.mesh.free]
         steps = np.diagonal(curvature, axis1=1, axis2=2).max(axis=1) ** -0.5
         steps = np.clip(steps, *np.quantile(steps, [0.2, 0.8]))
         # The paper has no smooth modes. Where a model does, they get the same heuristic unclipped.
@@ -80,10 +127,10 @@ class PaperSampler(Sampler):
         self._metric = DiagonalMetric((scaled / np.median(steps)) ** -2)
 
     def trajectory(
-        self, state: State, step: float, rng: np.random.Generator
+        self, state: State, energy: Energy, metric: Metric, step: float, rng: np.random.Generator
     ) -> tuple[State, Transition]:
         steps, step = int(rng.integers(15, 51)), step * (1 - rng.random())
-        return windowed_hmc(state, self.posterior.energy, self._metric, step, steps, rng)
+        return windowed_hmc(state, energy, self._metric, step, steps, rng)
 
 
 SAMPLERS = {"standard": Sampler, "paper": PaperSampler}
