@@ -332,22 +332,6 @@ def choose(_: Any, bits: Any, where_set: Any, elsewhere: Any) -> _Typed:
 
 
 @intrinsic
-def lowest_lane(_: Any, quad: Any) -> _Typed:
-    """The index of a quad's smallest lane, without a branch."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        least = values[0]
-        for pattern in ((1, 0, 3, 2), (2, 3, 0, 1)):
-            other = _shuffle(builder, least, least, pattern)
-            least = builder.select(builder.fcmp_ordered("<", least, other), least, other)
-        bits = builder.bitcast(builder.fcmp_ordered("==", values[0], least), ir.IntType(4))
-        bits = builder.zext(bits, context.get_value_type(types.intp))
-        return builder.cttz(builder.or_(bits, bits.type(8)), ir.IntType(1)(1))
-
-    return types.intp(_QUAD), generate
-
-
-@intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> _Typed:
     """Start loading the cache line of an element that will be needed soon."""
 

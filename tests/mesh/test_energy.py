@@ -58,9 +58,7 @@ def test_prior_curvature_matches_finite_differences():
         step = np.zeros_like(reference)
         step[vertex, axis] = 0.01
         change = evaluate(prior, reference + step)[1] - evaluate(prior, reference - step)[1]
-        np.testing.assert_allclose(
-            prior.curvature[vertex, axis], change[vertex] / 0.02, atol=0.05
-        )
+        np.testing.assert_allclose(prior.curvature[vertex, axis], change[vertex] / 0.02, atol=0.05)
 
 
 @given(seeds)

@@ -12,6 +12,7 @@ METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
 MODEL_CODE = (
     "simd.py",
     "mesh",
+    "mcmc/kernel_mixture.py",
     "mcmc/metrics.py",
     "mcmc/mixture.py",
     "subfields/model.py",

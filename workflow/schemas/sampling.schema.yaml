@@ -20,7 +20,7 @@ properties:
     description: Draws before the first test of convergence. The second comes at twice as many, and each later one at three times the last.
     type: integer
     minimum: 8
-    default: 400
+    default: 240
   min_draws:
     description: Go on to at least this many draws, converged or not. Raising it extends the chains.
     type: integer
@@ -30,7 +30,7 @@ properties:
     description: Give up here, and mark the scan `warn`, unless `min_draws` is higher.
     type: integer
     minimum: 8
-    default: 2400
+    default: 1440
   chunk_draws:
     description: The most draws in one job, for short time limits. It changes no result.
     type: [integer, "null"]

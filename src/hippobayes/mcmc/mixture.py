@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hippobayes.arrays import FloatArray
+from hippobayes.mcmc import kernel_mixture
 from hippobayes.mcmc.hmc import State, hmc
 from hippobayes.mcmc.metrics import BlockMetric, Metric
-
-_LEAST_EXPONENT = -50.0  # keeps far outliers from underflowing in every class at once
 
 
 @dataclass(frozen=True)
@@ -26,10 +25,7 @@ class Gaussians:
 
     def densities(self, values: FloatArray) -> FloatArray:
         """(classes, points)."""
-        exponent = np.square(self.scores(values))
-        exponent *= -0.5
-        exponent -= np.log(2 * np.pi * self.variances).astype(np.float32)[:, None] / 2
-        return np.exp(np.maximum(exponent, _LEAST_EXPONENT, out=exponent), out=exponent)
+        return kernel_mixture.densities(values, self.means, self.variances)
 
     def responsibilities(self, values: FloatArray, priors: FloatArray) -> FloatArray:
         """(classes, points): eq. 9 of Iglesias 2013."""
@@ -46,10 +42,8 @@ class NormalGamma:
     shape: FloatArray
     rate: FloatArray
 
-    def given(self, values: FloatArray, memberships: FloatArray) -> "NormalGamma":
-        """The conjugate update, for (classes, points) `memberships` that may be fractional."""
-        powers = np.array([np.ones(len(values)), values, np.square(values, dtype=float)])
-        counts, sums, squares = powers @ memberships.T
+    def given(self, counts: FloatArray, sums: FloatArray, squares: FloatArray) -> "NormalGamma":
+        """The conjugate update, from each class's Σ 1, Σ value and Σ value²."""
         weight = self.weight + counts
         mean = (self.weight * self.mean + sums) / weight
         scatter = squares + self.weight * self.mean**2 - weight * mean**2
@@ -87,16 +81,16 @@ class Mixture:
     def maximise(self, gaussians: Gaussians, iterations: int) -> Gaussians:
         """Expectation maximisation."""
         for _ in range(iterations):
-            memberships = self.power * gaussians.responsibilities(self.values, self.priors)
-            gaussians = self.hyperprior.given(self.values, memberships).mode()
+            gaussians = self._expect(gaussians)[1].mode()
         return gaussians
 
     def sample(self, gaussians: Gaussians, metric: Metric, rng: np.random.Generator) -> Gaussians:
         """One transition: Gibbs through the labels, or HMC where a power rules that out."""
         if self.power == 1:
             labels = draw_categories(gaussians.densities(self.values) * self.priors, rng)
-            memberships = labels == np.arange(len(self.priors))[:, None]
-            return self.hyperprior.given(self.values, memberships.astype(np.float64)).draw(rng)
+            powers = self.values.astype(float) ** np.arange(3)[:, None]
+            sums = np.array([np.bincount(labels, row, len(self.priors)) for row in powers], float)
+            return self.hyperprior.given(*sums).draw(rng)
         start = np.concatenate([gaussians.means, np.log(gaussians.variances)])
         step = rng.uniform(0.3, 0.6)
         state, _ = hmc(State.at(start, self.energy), self.energy, metric, step, 3, rng)
@@ -107,12 +101,9 @@ class Mixture:
         if not np.abs(position[len(self.priors) :]).max() < 30:
             return np.inf, position
         gaussians, prior = _unpack(position), self.hyperprior
-        joint = gaussians.densities(self.values)
-        joint *= self.priors
-        marginal = joint.sum(axis=0)
-        joint *= self.power / marginal
+        marginal, expected = self._expect(gaussians)
         # By Fisher's identity the gradient is that of the expected complete-data posterior.
-        slopes = _gradient(prior.given(self.values, joint), gaussians)
+        slopes = _gradient(expected, gaussians)
         energy = (prior.shape + 0.5) @ np.log(gaussians.variances) + _spread(prior, gaussians).sum()
         return energy - self.power * np.log(marginal).sum(dtype=np.float64), slopes
 
@@ -124,6 +115,16 @@ class Mixture:
         slopes = np.vstack([by_mean, shares * (scores**2 - 1) / 2])
         own = np.concatenate([prior.weight / gaussians.variances, _spread(prior, gaussians)])
         return BlockMetric(np.empty((0, 3, 3)), self.power * slopes @ slopes.T + np.diag(own))
+
+    def _expect(self, gaussians: Gaussians) -> tuple[FloatArray, NormalGamma]:
+        """The E step: each point's likelihood, and the posterior given the expected labels."""
+        means = gaussians.means
+        marginal, moments = kernel_mixture.expectations(
+            self.values, self.priors, means, gaussians.variances
+        )
+        counts, first, second = self.power * moments
+        sums = first + counts * means
+        return marginal, self.hyperprior.given(counts, sums, second + (first + sums) * means)
 
 
 def _unpack(position: FloatArray) -> Gaussians:

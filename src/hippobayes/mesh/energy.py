@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hippobayes.arrays import FloatArray, IntArray
-from hippobayes.mesh import kernel_points, kernel_tetrahedra
+from hippobayes.mesh import kernel_points, kernel_tetrahedra, kernel_tracking
 from hippobayes.mesh.geometry import OUTSIDE, face_neighbours, locate, signed_volumes
 from hippobayes.simd import LANES
 
@@ -47,6 +47,13 @@ def _in_blocks(rows: np.ndarray, fill: np.ndarray) -> np.ndarray:
 
 def _corner_blocks(tetrahedra: IntArray) -> IntArray:
     return _in_blocks(tetrahedra, tetrahedra[-1]).astype(np.int32)
+
+
+def _as_points(places: FloatArray, owners: IntArray) -> kernel_tracking.Points:
+    blocks = aligned_zeros(-(-len(places) // LANES), 3, LANES)
+    blocks[:] = _in_blocks(places, places[-1])
+    owners = np.pad(owners, (0, -len(owners) % LANES), "edge").astype(np.int32)
+    return kernel_tracking.Points(blocks, owners, aligned_zeros(len(blocks), 4, LANES))
 
 
 class DeformationPrior:
@@ -113,7 +120,8 @@ class MixtureLikelihood:
         if len(owners) != len(points) or not ((owners >= 0) & (owners < len(tetrahedra))).all():
             raise ValueError("some points lie outside the mesh")
         self.power = power
-        self.owners = owners.astype(np.int32)
+        self._points = _as_points(points, owners)
+        self.owners = self._points.owners[: len(points)]
         self._tetrahedra = np.ascontiguousarray(tetrahedra, np.int32)
         self._vertices = len(vertices)
         neighbours = face_neighbours(tetrahedra)
@@ -123,10 +131,11 @@ class MixtureLikelihood:
         self._frames = aligned_zeros(len(self._corners) * LANES, 3, 4)
         self._cushions = aligned_zeros(len(self._frames))
         self._cushions[: len(tetrahedra)] = 6 * cushions
-        self._forces = aligned_zeros(len(tetrahedra), 4, 4)
-        self._points = aligned_zeros(-(-len(points) // LANES), 3, LANES)
-        self._points[:] = _in_blocks(points, points[-1])
-        self._corner_likelihoods = aligned_zeros(len(self._points), 4, LANES)
+        self._forces = aligned_zeros(len(tetrahedra) + kernel_points.SPARE_FORCES, 4, 4)
+        lanes, numbers, walking = np.zeros((3, kernel_tracking.TILE * LANES), np.int32)
+        self._strays = kernel_tracking.Strays(
+            lanes, numbers, walking, _as_points(points[:1], owners[:1])
+        )
         self.set_mixture(np.ones((len(vertices), 1)), np.ones((len(points), 1)))
         self.move(padded(vertices))
 
@@ -135,23 +144,24 @@ class MixtureLikelihood:
         expected = (len(self.owners), probabilities.shape[1])
         if len(probabilities) != self._vertices or likelihoods.shape != expected:
             raise ValueError("the mixture's shapes do not match the mesh and the points")
-        self._probabilities = padded(probabilities)
-        self._likelihoods = padded(likelihoods)
-        np.maximum(self._likelihoods, _LEAST_LIKELIHOOD, out=self._likelihoods)
-        kernel_points.refresh(self._arrays())
+        floored = padded(np.maximum(likelihoods, _LEAST_LIKELIHOOD))
+        self._mixture = kernel_tracking.Mixture(
+            self._tetrahedra, self._neighbours, self._frames, padded(probabilities), floored
+        )
+        kernel_tracking.refresh(self._mixture, self._points)
 
     def move(self, positions: FloatArray) -> bool:
         """Find the points in the mesh at `positions`. False if it is folded."""
         if self._shape(positions, np.zeros_like(positions)) == np.inf:
             return False
-        kernel_points.track(self._arrays())
+        kernel_tracking.track(self._mixture, self._points, self._strays)
         return True
 
     def __call__(self, positions: FloatArray, gradient: FloatArray) -> float:
         """The energy, infinite for a folded mesh."""
         if (squeezing := self._shape(positions, gradient)) == np.inf:
             return np.inf
-        energy = kernel_points.accumulate(self._arrays(), self._forces)
+        energy = kernel_points.accumulate(self._mixture, self._points, self._strays, self._forces)
         kernel_points.collect(self._forces, self._tetrahedra, self.power, gradient)
         return squeezing + self.power * energy
 
@@ -159,15 +169,17 @@ class MixtureLikelihood:
         """(vertices, columns) to (points, columns), where the mesh was last."""
         if len(values) != self._vertices:
             raise ValueError("there must be a row of values for each vertex")
-        blend = kernel_points.interpolate(self._arrays(), padded(values))
-        return blend[:, : values.shape[1]]
+        quads = np.ascontiguousarray(padded(values).reshape(len(values), -1, 4).swapaxes(0, 1))
+        blend = kernel_points.interpolate(self._mixture, self._points, quads)
+        return blend[: values.shape[1], : len(self.owners)].T
 
     def sensitivities(self) -> tuple[sparse.csr_array, FloatArray]:
         """W, (points, vertices), and g, (points, 3), where the mesh was last.
 
         Point i's −log likelihood has the gradient W_iv g_i at vertex v.
         """
-        weights, slopes = kernel_points.sensitivities(self._arrays())
+        both = kernel_points.sensitivities(self._mixture, self._points)
+        weights, slopes = np.split(both.T[: len(self.owners)], [4], axis=1)
         rows = np.arange(0, weights.size + 1, 4)
         entries = (weights.ravel(), self._tetrahedra[self.owners].ravel(), rows)
         return sparse.csr_array(entries, shape=(len(weights), self._vertices)), slopes
@@ -176,16 +188,4 @@ class MixtureLikelihood:
         _check_padded(self._vertices, positions, gradient)
         return kernel_tetrahedra.barycentric_frames(
             positions, self._corners, self._cushions, self._frames, gradient
-        )
-
-    def _arrays(self) -> kernel_points.Arrays:
-        return kernel_points.Arrays(
-            self._tetrahedra,
-            self._neighbours,
-            self._frames,
-            self._probabilities,
-            self._points,
-            self._likelihoods,
-            self.owners,
-            self._corner_likelihoods,
         )

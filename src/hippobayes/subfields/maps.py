@@ -82,6 +82,7 @@ class Sampled:
     def disagreement(self) -> FloatArray:
         """(points,): the share of pairs of draws that differ, which is eq. 19 over its maximum."""
         draws = len(self.segmentations)
-        counts = [(self.segmentations == k).sum(axis=0) for k in range(len(self.probabilities))]
+        labels = range(len(self.probabilities))
+        counts = [(self.segmentations == k).sum(axis=0, dtype=np.int32) for k in labels]
         differing = (draws**2 - np.square(counts).sum(axis=0)) / 2
         return (differing / max(draws * (draws - 1) / 2, 1)).astype(np.float32)

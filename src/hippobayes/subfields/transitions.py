@@ -59,10 +59,12 @@ class Sampler:
     def iterate(
         self, estimate: Estimate, steps: Steps, rng: np.random.Generator, *, tuning: bool = False
     ) -> Iteration:
-        """Steps 2A and 2B of Table 1 in Iglesias 2013. For `tuning`, both kinds of move are made."""
+        """Steps 2A and 2B of Table 1 in Iglesias 2013. `tuning` makes both kinds of move."""
         self.posterior.condition_on(estimate.gaussians)
         split = self.splits and self.fit.model.mesh.modes.size > 0
-        deformation, whole, smooth = estimate.deformation, [], []
+        deformation = estimate.deformation
+        whole: list[Transition] = []
+        smooth: list[Transition] = []
         if tuning or not split or rng.random() < _WHOLE_SHARE:
             energy, metric = self.posterior.energy, self.fit.mesh_metric
             deformation, whole = self._move(deformation, energy, metric, steps.whole, rng)

@@ -52,7 +52,7 @@ def read_tissue_fit(path: Path) -> TissueFit:
     arrays = stored.arrays
     levels = arrays["corrected"]
     corrected = np.where(levels < 0, np.nan, levels / np.float32(_STEPS))
-    probabilities = np.stack(list(arrays["probabilities"]), axis=-1) / np.float32(255)
+    probabilities = np.moveaxis(arrays["probabilities"] / np.float32(255), 0, -1)
     return TissueFit(
         corrected=Image(corrected, arrays["grid"]),
         probabilities=Image(probabilities, arrays["grid"]),

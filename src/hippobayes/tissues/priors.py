@@ -48,7 +48,10 @@ def priors_from(fits: Iterable[TissueFit]) -> Image:
     for fit in fits:
         for plane, indices in enumerate(_planes_in_scan(fit, grid)):
             held = np.minimum(indices, fit.corrected.data.shape - indices - 1).min(axis=1) >= 0
-            seen = kernels.interpolate(fit.probabilities.data, indices) * held[:, None]
+            seen = (
+                kernels.interpolate(np.ascontiguousarray(fit.probabilities.data), indices)
+                * held[:, None]
+            )
             total[plane] += seen.reshape(total.shape[1:])
             weight[plane] += held.reshape(weight.shape[1:])
     total, weight = (
