@@ -13,6 +13,7 @@ from validation.calibration import coverage, narrowing
 from validation.common import LABELLED, ROOT, Workspace
 from validation.copies import copies
 from validation.real_scans import heads, labelled
+from validation.robustness import awkward, killed
 
 CHECKS = {
     check.__name__: check
@@ -27,6 +28,8 @@ CHECKS = {
         built_atlas,
         subfields,
         colin,
+        awkward,
+        killed,
     )
 }
 
@@ -43,8 +46,11 @@ def main():
         sys.exit(f"The checks need the real data in {LABELLED.parent}.")
     arguments.folder.mkdir(parents=True, exist_ok=True)
     workspace = Workspace(arguments.folder.resolve(), arguments.cores)
-    figures = [figure for name in arguments.checks or CHECKS for figure in CHECKS[name](workspace)]
-    print(*figures, sep="\n")
+    figures = []
+    for name in arguments.checks or CHECKS:
+        figures += (new := list(CHECKS[name](workspace)))
+        print(*new, sep="\n", flush=True)
+    print("", *figures, sep="\n")
     sys.exit(not all(figure.holds for figure in figures))
 
 

@@ -38,12 +38,16 @@ class Workspace:
     folder: Path
     cores: int
 
-    def run(self, source, name, target, *flags):
+    def command(self, source, output, target, *flags):
+        program = Path(sys.executable).with_name("hippobayes")
+        cores = [] if "--cores" in flags else ["--cores", str(self.cores)]
+        return [program, "run", source, output, "--target", target, *cores, *flags]
+
+    def run(self, source, name, target, *flags, status=0):
         """Run the pipeline as a user does, and return its output folder."""
         output = self.folder / name
-        program = Path(sys.executable).with_name("hippobayes")
-        command = [program, "run", source, output, "--cores", str(self.cores), "--target", target]
-        subprocess.run([*command, *flags], check=True)
+        if subprocess.run(self.command(source, output, target, *flags)).returncode != status:
+            sys.exit(f"The run in {output} did not end with status {status}.")
         return output
 
     def labelled(self):

@@ -49,13 +49,17 @@ def repeatability(what, summary):
     yield Figure(f"{what}: RMS of z", summary["retest_z_rms"], most=1.3)
 
 
-def heads(workspace):
+def run_heads(workspace):
     table = workspace.folder / "heads.tsv"
     paths = [SHARED / "data" / path for path in HEADS.values()]
     pd.DataFrame({"participant_id": list(HEADS), "path": paths}).to_csv(
         table, sep="\t", index=False
     )
-    whole = volumes_of(workspace.run(table, "heads", "map"), "map").xs("hippocampus", level=2)
+    return workspace.run(table, "heads", "map")
+
+
+def heads(workspace):
+    whole = volumes_of(run_heads(workspace), "map").xs("hippocampus", level=2)
     for name in HEADS:
         for hemi in "LR":
             volume = whole.volume_mm3[f"sub-{name}", hemi] / 1000

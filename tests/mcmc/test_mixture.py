@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
+from hippobayes.mcmc.kernel_mixture import expectations
 from hippobayes.mcmc.mixture import Gaussians, Mixture, NormalGamma, draw_categories
 from tests.mcmc.test_hmc import assert_means
 from tests.mesh.phantoms import numerical_gradient
@@ -48,6 +51,22 @@ def test_the_gradient_matches_finite_differences_of_the_density():
     np.testing.assert_allclose(gradient, numerical_gradient(plain, position), rtol=1e-4)
     change = value - mixture.energy(position + 0.1)[0]
     assert change == pytest.approx(plain(position) - plain(position + 0.1), abs=1e-4)
+
+
+@given(st.integers(0, 10_000), st.integers(1, 1500), st.integers(1, 9))
+def test_the_compiled_passes_match_their_plain_twins(seed, count, classes):
+    rng = np.random.default_rng(seed)
+    values = rng.uniform(0, 150, count).astype(np.float32)
+    priors = np.ascontiguousarray(rng.dirichlet(np.ones(classes), count).T, np.float32)
+    means, sds = rng.uniform(20, 120, classes), rng.uniform(3, 20, classes)
+    densities = np.maximum(stats.norm.pdf(values, means[:, None], sds[:, None]), np.exp(-50))
+    np.testing.assert_allclose(Gaussians(means, sds**2).densities(values), densities, rtol=1e-4)
+    marginal, moments = expectations(values, priors, means, sds**2)
+    shares, offsets = densities * priors / (densities * priors).sum(axis=0), values - means[:, None]
+    np.testing.assert_allclose(marginal, (densities * priors).sum(axis=0), rtol=1e-4)
+    for order, found in enumerate(moments):
+        terms = shares * offsets**order
+        assert (abs(found - terms.sum(axis=1)) <= 2e-4 * abs(terms).sum(axis=1) + 1e-12).all()
 
 
 def test_em_stops_where_the_gradient_vanishes():

@@ -50,6 +50,19 @@ def test_energy_and_gradient_match_the_plain_twin(sd, squeezed):
     np.testing.assert_allclose(gradient, phantoms.numerical_gradient(plain, parameters), atol=1e-3)
 
 
+def test_the_energy_given_the_displacements_is_a_slice_of_the_whole():
+    mesh, rng = small_mesh(0.5), np.random.default_rng(0)
+    energy = MeshEnergy(mesh, rng.uniform(-3.9, 3.9, (40, 3)), mesh.at_rest())
+    probabilities = rng.dirichlet(np.ones(3), len(mesh.reference))
+    energy.likelihood.set_mixture(probabilities, rng.lognormal(size=(40, 3)))
+    displacements, first = mesh.split(rng.uniform(-0.2, 0.2, len(mesh.at_rest())))
+    whole = [energy(np.concatenate([displacements, z])) for z in (first, -first)]
+    given = energy.given(displacements)
+    part = [given(z) for z in (first, -first)]
+    assert part[0][0] - part[1][0] == pytest.approx(whole[0][0] - whole[1][0], abs=1e-4)
+    np.testing.assert_allclose(part[1][1], mesh.split(whole[1][1])[1], atol=1e-5)
+
+
 def test_modes_have_the_stated_covariance_in_a_tilted_box_and_spare_its_surface():
     upright, tetrahedra = phantoms.cube_mesh((10, 12, 10), 5.0)
     modes = smooth_modes(Rotation.random(random_state=0).apply(upright), tetrahedra, 1.5, 9.0)

@@ -105,6 +105,17 @@ def test_likelihood_gradient_matches_finite_differences():
     np.testing.assert_allclose(weights.T @ slopes, expected, atol=1e-4)
 
 
+def test_more_points_than_a_tile_holds_all_find_their_owners_at_once():
+    rng = np.random.default_rng(0)
+    points, vertices = rng.uniform(-2.99, 2.99, (2501, 3)), shaken(rng)
+    problem = points, rng.dirichlet(np.ones(3), len(vertices)), rng.lognormal(size=(2501, 3))
+    energy = MixtureLikelihood(REFERENCE, TETRAHEDRA, points)
+    energy.owners[:] = energy.owners[0]
+    energy.set_mixture(*problem[1:])
+    expected = phantoms.plain_likelihood(vertices, TETRAHEDRA, *problem)
+    assert evaluate(energy, vertices)[0] == pytest.approx(expected, abs=1e-2)
+
+
 def test_points_too_far_to_walk_to_are_still_found():
     vertices, tetrahedra = phantoms.cube_mesh((80, 1, 1), 1.0)
     points = np.array([[39.7, 0.1, 0.2]])

@@ -9,12 +9,12 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import write_record
 from hippobayes.mcmc.summaries import diagnose
 from hippobayes.subfields.chains import Trace, advance, read_chunk, warm_up, write_chunk
-from hippobayes.subfields.fit import with_metrics
+from hippobayes.subfields.fit import FitSettings, fit_side, with_metrics
 from hippobayes.subfields.model import write_fit
 from hippobayes.subfields.paths import check_record, fit_path
 from hippobayes.subfields.schedule import TRANSITION, Schedule
 from hippobayes.subfields.steps_chains import Chains, check_step, chunk_step
-from tests.subfields.phantom import QUICK
+from tests.subfields.phantom import QUICK, simulated_subject, small_atlas
 
 PAPER = replace(QUICK, sampler="paper", trajectories=2, intensity_draws=3, intensity_sweeps=2)
 
@@ -86,3 +86,28 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
     assert chains.chunk(1, 30).exists() == (draws == 30)
     first, second = chains.traces(2, [10])
     assert not np.array_equal(first.volumes, second.volumes)
+
+
+def test_a_chunk_is_drawn_again_only_if_its_draws_would_differ(fit, tmp_path):
+    chains = Chains(Layout(tmp_path), "sub-1", "L", "mcmc")
+    settings = {key: getattr(QUICK, key) for key in TRANSITION}
+
+    def written(fit=fit, seed=0, code="a", **changes):
+        write_fit(fit_path(chains.layout, "sub-1", "L"), fit)
+        (path,) = chunk_step(chains, 1, (0, 2), [], settings | changes, seed, code).files
+        return path.stat().st_mtime_ns
+
+    for change in ({"seed": 1}, {"code": "b"}, {"warmup": 5}, {"fit": tempered(fit, 0.5)}):
+        first = written()
+        assert written() == first
+        assert written(**change) != first
+    chains.chunk(1, 2).write_bytes(b"damaged")
+    written()
+    assert read_chunk(chains.chunk(1, 2))[0].iterations == 2
+
+
+def test_a_mesh_without_smooth_modes_moves_whole_in_every_iteration():
+    fit = fit_side(small_atlas(), simulated_subject()[0], FitSettings(variation_mm=0))
+    trace = sample(fit, QUICK, 20)
+    assert trace.gradients.min() > 0
+    assert trace.acceptances.mean() > 0.4

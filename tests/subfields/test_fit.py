@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
-from hippobayes.subfields.evidence import Grid
+from hippobayes.subfields.evidence import Grid, independent_share
 from hippobayes.subfields.fit import FitSettings, fit_side
 from hippobayes.subfields.maps import Canvas, Sampled, segment
 from hippobayes.subfields.model import Posterior, read_fit, write_fit
@@ -67,6 +67,30 @@ def test_correlated_noise_counts_for_less():
     scan = Image((MEANS[[0, 0, 1, 2]][truth] + noise).astype(np.float32), subject.scan.affine)
     fit = fit_side(small_atlas(), replace(subject, scan=scan), FitSettings())
     assert fit.model.evidence.power < 0.2
+
+
+@pytest.mark.parametrize("spacing", [1.0, 0.5])
+def test_the_share_of_independent_voxels_matches_its_integral(spacing):
+    blur, window = 1.0, 1.2  # mm; the noise's correlation then has the SD √2 × blur
+    grid = Grid((round(48 / spacing),) * 3, np.diag([spacing] * 3 + [1]))
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=grid.shape), blur / spacing, mode="wrap"
+    )
+    share = independent_share(noise.ravel(), grid, np.arange(noise.size))
+    per_mm3 = (2 * np.pi / (1 / (2 * blur**2) + 1 / window**2)) ** -1.5
+    assert share / spacing**3 == pytest.approx(per_mm3, rel=0.08)
+
+
+def test_local_shading_is_divided_out_of_the_fit_and_of_its_images(fit):
+    subject, truth = simulated_subject()
+    grid = Grid(truth.shape, subject.scan.affine)
+    x, y, z = grid.points.T.reshape(3, *truth.shape)
+    scan = Image(subject.scan.data * np.exp(0.008 * y - 0.0006 * x * z), grid.affine)
+    found = fit_side(small_atlas(), replace(subject, scan=scan), FitSettings())
+    np.testing.assert_allclose(volumes(found), volumes(fit), rtol=0.02)
+    np.testing.assert_allclose(found.estimate.gaussians.variances, 36, rtol=0.12)
+    drawn = Canvas.of(found, scan, grid).posterior.model.evidence.values
+    assert set(found.model.evidence.values.round(2)) <= set(drawn.round(2))
 
 
 def test_a_bright_artery_is_left_out(fit):

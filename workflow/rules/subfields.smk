@@ -113,6 +113,7 @@ rule sample_chunk:
         settings={key: SAMPLING[key] for key in TRANSITION},
         seed=config["seed"],
         code=code_hash(
+            *MODEL_CODE,
             "mcmc/hmc.py",
             "mcmc/adaptation.py",
             "subfields/chains.py",

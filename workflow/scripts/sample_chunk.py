@@ -9,6 +9,6 @@ run_step(
     snakemake.output[0],
     snakemake.input,
     lambda: chunk_step(
-        chains, int(job.chain), span, params.tested_at, params.settings, params.seed
+        chains, int(job.chain), span, params.tested_at, params.settings, params.seed, params.code
     ),
 )

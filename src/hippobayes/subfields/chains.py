@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.errors import InputError
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import Transition
@@ -127,7 +128,8 @@ def advance(
     return state, Trace.joined(parts)
 
 
-def write_chunk(path: Path, state: ChainState, trace: Trace) -> None:
+def write_chunk(path: Path, state: ChainState, trace: Trace, origin: str = "") -> None:
+    """`origin` stands for all that decided the draws."""
     arrays = vars(trace) | {
         "last_deformation": state.estimate.deformation,
         "last_means": state.estimate.gaussians.means,
@@ -137,7 +139,14 @@ def write_chunk(path: Path, state: ChainState, trace: Trace) -> None:
         "mass_dense": state.metric.dense,
     }
     header = {name: getattr(state, name) for name in ("steps", "random_state", "iterations")}
-    _FORMAT.write(path, arrays, header)
+    _FORMAT.write(path, arrays, header | {"origin": origin})
+
+
+def has_origin(path: Path, origin: str) -> bool:
+    try:
+        return _FORMAT.read(path, only=()).header.get("origin") == origin
+    except InputError:
+        return False
 
 
 def read_chunk(path: Path) -> tuple[ChainState, Trace]:

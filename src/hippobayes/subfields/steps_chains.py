@@ -4,6 +4,8 @@ Most of these jobs find that the chains have converged already, so they import n
 until they know that there is work.
 """
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,24 +51,33 @@ def chunk_step(
     tested_at: list[int],
     settings: Mapping[str, Any],
     seed: int,
+    code: str = "",
 ) -> Record:
-    """Make a chain's draws over `span`, unless the chains had converged when last tested."""
+    """Make a chain's draws over `span`, unless the chains had converged when last tested.
+
+    A new rule for stopping reruns this step, which keeps draws that it would only make again.
+    `code` is a hash of what computes them.
+    """
     if any(chains.verdict(test).figures["finished"] for test in tested_at):
         return Record()
     from hippobayes.seeds import random_stream
-    from hippobayes.subfields.chains import advance, read_chunk, warm_up, write_chunk
+    from hippobayes.subfields.chains import advance, has_origin, read_chunk, warm_up, write_chunk
     from hippobayes.subfields.model import read_fit
     from hippobayes.subfields.transitions import SamplerSettings
 
-    fit = read_fit(fit_path(chains.layout, chains.scan, chains.hemi))
+    (start, end), source = span, fit_path(chains.layout, chains.scan, chains.hemi)
+    choices = json.dumps([start, dict(settings), seed, code], sort_keys=True)
+    origin = hashlib.sha256(source.read_bytes() + choices.encode()).hexdigest()
+    if has_origin(chains.chunk(chain, end), origin):
+        return Record(files=[chains.chunk(chain, end)])
+    fit = read_fit(source)
     sampler = SamplerSettings(**settings, fixed_intensities=chains.method == "mcmc_fixed")
-    start, end = span
     if start:
         state, _ = read_chunk(chains.chunk(chain, start))
     else:
         rng = random_stream(seed, chains.method, chains.scan, chains.hemi, chain)
         state = warm_up(fit, sampler, rng)
-    write_chunk(chains.chunk(chain, end), *advance(fit, sampler, state, end))
+    write_chunk(chains.chunk(chain, end), *advance(fit, sampler, state, end), origin)
     return Record(files=[chains.chunk(chain, end)])
 
 

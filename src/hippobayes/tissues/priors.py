@@ -46,12 +46,10 @@ def priors_from(fits: Iterable[TissueFit]) -> Image:
     total = np.zeros((*grid.data.shape[:3], 3), np.float32)
     weight = np.zeros((*grid.data.shape[:3], 1), np.float32)
     for fit in fits:
+        probabilities = np.ascontiguousarray(fit.probabilities.data)
         for plane, indices in enumerate(_planes_in_scan(fit, grid)):
             held = np.minimum(indices, fit.corrected.data.shape - indices - 1).min(axis=1) >= 0
-            seen = (
-                kernels.interpolate(np.ascontiguousarray(fit.probabilities.data), indices)
-                * held[:, None]
-            )
+            seen = kernels.interpolate(probabilities, indices) * held[:, None]
             total[plane] += seen.reshape(total.shape[1:])
             weight[plane] += held.reshape(weight.shape[1:])
     total, weight = (

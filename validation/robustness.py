@@ -1,0 +1,62 @@
+"""What real studies do to a pipeline: awkward files, and runs that are killed."""
+
+import os
+import runpy
+import shutil
+import signal
+import subprocess
+import time
+
+import numpy as np
+
+from validation.common import LABELLED, SHARED, Figure
+from validation.real_scans import HEADS, run_heads
+
+AWKWARD_HEADS = ("colin27", "oasis")
+KILLS = 10
+
+
+def awkward(workspace):
+    tool, clean = runpy.run_path(str(SHARED / "tools" / "awkward.py")), run_heads(workspace)
+    for name in AWKWARD_HEADS:
+        dataset = workspace.folder / f"awkward-{name}-input"
+        if not (dataset / "expected.tsv").exists():
+            tissues = clean / f"sub-{name}" / "anat" / f"sub-{name}_seg-tissues_dseg.nii.gz"
+            tool["make"](SHARED / "data" / HEADS[name], tissues, dataset)
+        output = workspace.run(dataset, f"awkward-{name}", "map", status=3)
+        yield Figure(
+            f"awkward variants of {name} that hold", 27 - tool["check"](dataset, output), 27
+        )
+
+
+def _finished_jobs(output):
+    log = output / "work" / "logs" / "snakemake.log"
+    return log.read_text().count("Finished jobid") if log.exists() else 0
+
+
+def _kill_at_random(command, output, rng, whole_group):
+    """Let a job or two finish, and some of the next. False if the run ended first."""
+    (output / "work" / "logs" / "snakemake.log").unlink(missing_ok=True)
+    run = subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL)
+    jobs = rng.integers(1, 3)
+    while _finished_jobs(output) < jobs and run.poll() is None:
+        time.sleep(0.02)
+    time.sleep(rng.uniform(0, 1.5))
+    if run.poll() is None:
+        (os.killpg if whole_group else os.kill)(run.pid, signal.SIGKILL)
+    return run.wait() == -signal.SIGKILL
+
+
+def killed(workspace):
+    """One core, killed again and again, against two cores undisturbed."""
+    scan, quick = LABELLED / "sub-1002" / "anat" / "sub-1002_T1w.nii.gz", ("--preset", "quick")
+    output, rng = workspace.folder / "killed", np.random.default_rng(0)
+    shutil.rmtree(output, ignore_errors=True)
+    command = workspace.command(scan, output, "volumes", *quick, "--cores", "1")
+    kills = sum(_kill_at_random(command, output, rng, number % 2) for number in range(KILLS))
+    subprocess.run(command, check=True)
+    calm = workspace.run(scan, "undisturbed", "volumes", *quick, "--cores", "2")
+    tables = [path.relative_to(calm) for path in calm.glob("group/*.tsv")]
+    same = [(calm / name).read_bytes() == (output / name).read_bytes() for name in tables]
+    yield Figure("runs killed and resumed", kills, KILLS)
+    yield Figure(f"of {len(same)} tables, share equal to an undisturbed run's", np.mean(same), 1)
