@@ -14,6 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.peers import peer_program
+from hippobayes.atlas.meshing import MeshSettings, grid_around, mesh_labels
 from hippobayes.atlas.model import default_atlas_path, load_atlas
 from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import State, hmc
@@ -44,13 +45,35 @@ def default_problem():
     """The default atlas on 1 mm voxels, without the smooth modes that the peer lacks."""
     atlas = load_atlas(default_atlas_path())
     vertices = atlas.vertices - atlas.vertices.min(axis=0) + 1.25
-    whole = atlas.probabilities @ atlas.in_hippocampus
-    grid = Grid(tuple(vertices.max(axis=0).astype(int) + 2), np.eye(4))
-    mask = np.zeros(grid.shape, bool)
-    mask.flat[near_hippocampus(grid, vertices, atlas.tetrahedra, whole, 4.0)] = True
+    mask = mask_near(vertices, atlas.tetrahedra, atlas.probabilities @ atlas.in_hippocampus, 5.5)
     no_modes = np.zeros((len(vertices), 0), np.float32)
     mesh = DeformableMesh(vertices, atlas.tetrahedra, no_modes, atlas.stiffness)
     return mesh, atlas.class_probabilities, mask
+
+
+def paper_problem():
+    """As in the paper: a graded mesh of 8,000 vertices, three classes, and 0.5 mm voxels."""
+    atlas = load_atlas(default_atlas_path())
+    tissues = np.array([entry.tissue for entry in atlas.classes]).argmax(axis=1)
+    columns = np.where(atlas.in_hippocampus, 3, tissues[atlas.label_classes])
+    values = atlas.probabilities @ np.eye(4)[columns]
+    box = grid_around(atlas.vertices[values[:, 3] > 0.5], spacing_mm=1.2, margin_mm=6)
+    volume = locate(atlas.vertices, atlas.tetrahedra, box.points).interpolate(values) + 1e-4
+    inside, settings = np.arange(4) == 3, MeshSettings(vertex_count=8000)
+    graded = mesh_labels(box, volume.reshape(*box.shape, 4), inside, settings)
+    vertices = 2 * (graded.vertices - graded.vertices.min(axis=0)) + 1.25
+    mask = mask_near(vertices, graded.tetrahedra, graded.probabilities[:, 3], 6.5)
+    mesh = DeformableMesh(
+        vertices, graded.tetrahedra, np.zeros((len(vertices), 0), np.float32), 0.01
+    )
+    return mesh, graded.probabilities @ np.eye(3)[[0, 1, 2, 0]], mask
+
+
+def mask_near(vertices, tetrahedra, hippocampus, margin):
+    grid = Grid(tuple(vertices.max(axis=0).astype(int) + 2), np.eye(4))
+    mask = np.zeros(grid.shape, bool)
+    mask.flat[near_hippocampus(grid, vertices, tetrahedra, hippocampus, margin)] = True
+    return mask
 
 
 def simulate(mesh, probabilities, mask, rng):
@@ -141,7 +164,8 @@ def compare(name, mesh, probabilities, mask, rng):
 def main():
     rng = np.random.default_rng(0)
     compare("Default atlas", *default_problem(), rng)
-    ratio = compare("The paper's size", *lattice_problem(rng), rng)
+    compare("The paper's size, graded", *paper_problem(), rng)
+    ratio = compare("The paper's size, a full lattice", *lattice_problem(rng), rng)
     print(f"ratio {ratio:.1f}")
 
 

@@ -1,5 +1,7 @@
 """The builder, on simulated people: the default atlas bent, moved and labelled anew."""
 
+import subprocess
+
 import numpy as np
 import pytest
 from nibabel.affines import apply_affine, from_matvec
@@ -12,8 +14,10 @@ from hippobayes.atlas.tracings import read_tracings
 from hippobayes.cli import main
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image, write_image
+from hippobayes.io.results import read_result
 from hippobayes.mesh.geometry import locate, signed_volumes
 from hippobayes.mesh.modes import smooth_modes
+from tests.workflow.running import HIPPOBAYES
 
 SIDED = "index,name,in_hippocampus\n1,L_core,1\n2,L_rest,1\n11,R_core,1\n12,R_rest,1\n9,unused,0\n"
 UNSIDED = "index,name,in_hippocampus\n1,core,1\n2,rest,1\n"
@@ -151,3 +155,20 @@ def test_a_t2_scan_is_refused(people, tmp_path):
 def test_scans_and_labels_must_pair_up(tmp_path):
     with pytest.raises(InputError, match="2 label images but 1 scan"):
         build_atlas([tmp_path / "a", tmp_path / "b"], tmp_path / "t", [tmp_path / "c"])
+
+
+@pytest.mark.workflow
+def test_a_study_builds_its_own_atlas_as_a_job(people, tmp_path):
+    (tmp_path / "dseg.csv").write_text(SIDED)
+    for name, image in zip(("labels", "scan"), people[0], strict=True):
+        write_image(tmp_path / f"{name}.nii", image)
+    settings = ("atlas.labels=[labels.nii]", "atlas.table=dseg.csv", "atlas.vertices=500")
+    command = [*HIPPOBAYES, "run", "scan.nii", "out", "--set", *settings]
+    command += ["--", "--until", "label_table"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert load_atlas(tmp_path / "out" / "atlas.npz").provenance["hippocampi"] == 2
+    assert set(read_result(tmp_path / "out" / "seg-subfields_dseg.tsv").structure) == {
+        "core",
+        "rest",
+    }

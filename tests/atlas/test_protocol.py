@@ -61,6 +61,7 @@ def test_a_single_label_does_not_take_the_wholes_name(tmp_path):
         ("1,CA1,perhaps,GM", "line 2: in_hippocampus is 'perhaps'"),
         ("1,CA1,,GM", "line 2: in_hippocampus must be"),
         ("1,,true,GM", "line 2: the label has no name"),
+        ('1,"CA1\nhead",true,GM', "holds a tab, line break or other control character"),
         ("1,CA1,true,bone", "line 2: tissue is 'bone'"),
         ("1,L_CA1,true,GM\n2,R_CA1,true,WM", "rows of 'CA1' disagree"),
     ],

@@ -60,7 +60,12 @@ def test_every_mistake_is_named_at_once_with_a_suggestion():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("seed: 1\nseed: 2\n", "line 2: 'seed' is set twice"), ("a: [1\n", "line 2"), ("x", "key: ")],
+    [
+        ("seed: 1\nseed: 2\n", "line 2: 'seed' is set twice"),
+        ("a: [1\n", "line 2"),
+        ("x", "key: "),
+        ("qc:\n\ta: 1\n  b: 2\n", "spaces, not tabs"),
+    ],
 )
 def test_a_broken_file_is_refused(tmp_path, text, message):
     (tmp_path / "c.yaml").write_text(text)

@@ -172,6 +172,10 @@ def _entry(index: int, row: _Row) -> Entry:
     plain, named_side = split_side(row.text("name") or "")
     if not (structure := row.text("structure") or plain):
         raise row.error("the label has no name")
+    if re.search(r"[\x00-\x1f]", structure):
+        raise row.error(
+            f"the name {structure!r} holds a tab, line break or other control character"
+        )
     if (inside := row.choice("in_hippocampus", _TRUTHS)) is None:
         raise row.error("in_hippocampus must be true or false")
     hemi = row.choice("hemi", {"l": "L", "left": "L", "lh": "L", "r": "R", "right": "R", "rh": "R"})

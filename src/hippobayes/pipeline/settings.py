@@ -114,12 +114,13 @@ class _TextLoader(yaml.BaseLoader):
 def _parse(text: str, where: str) -> Any:
     # Word processors and web pages put in these spaces and quotes; YAML takes them for letters.
     text = re.sub(r"(?<!\w)[\u2018\u2019]|[\u2018\u2019](?!\w)", "'", text)
-    text = text.translate({0xA0: " ", 0x201C: '"', 0x201D: '"'}).expandtabs(4)
+    text = text.translate({0xA0: " ", 0x201C: '"', 0x201D: '"'})
     try:
-        return yaml.load(text, _TextLoader)
+        return yaml.load(text.expandtabs(4), _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{where}{line}: {error.problem}") from None
+        tabs = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.MULTILINE) else ""
+        raise InputError(f"{where}{line}: {error.problem}{tabs}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{where}: is not YAML ({str(error).splitlines()[0]})") from None
 
