@@ -110,8 +110,8 @@ def against_spacenet(python, X, y, ours, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--iterations", type=int, default=1200, help="of the plain CONESTA")
-    parser.add_argument("--spacenet-seconds", type=float, default=40, help="its CPU time limit")
+    parser.add_argument("--iterations", type=int, default=5000, help="of the plain CONESTA")
+    parser.add_argument("--spacenet-seconds", type=float, default=240, help="its CPU time limit")
     arguments, python = parser.parse_args(), peer_program("python")
     warnings.simplefilter("ignore", ConvergenceWarning)  # the gaps are printed
     X, y, mask = simulate(np.random.default_rng(0))
