@@ -4,11 +4,13 @@ CPU time counts every child process, Snakemake included. Kernels are compiled be
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 from benchmarks.peers import peer_program
@@ -40,6 +42,16 @@ def ours(name, scan, output, target, *flags):
     return measure(name, [program, "run", scan, output, "--target", target, *flags])
 
 
+def print_stages(output):
+    """Each rule's seconds by Snakemake's own records; on one core they are close to CPU time."""
+    files = filter(Path.is_file, (output / ".snakemake" / "metadata").rglob("*"))
+    records = (json.loads(path.read_text()) for path in files)
+    seconds = Counter()
+    for job in {record["job_hash"]: record for record in records}.values():  # once, not per output
+        seconds[job["rule"]] += job["endtime"] - job["starttime"]
+    print("  " + ", ".join(f"{rule} {span:.1f}" for rule, span in seconds.most_common()))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scan", nargs="?", type=Path, default=DEFAULT_SCAN)
@@ -49,6 +61,7 @@ def main():
         ours("compiling", scan, folder / "warm", "volumes", "--cores", "1", "--preset", "quick")
         point = ours("target map", scan, folder / "map", "map", "--cores", "1")
         whole = ours("target volumes", scan, folder / "volumes", "volumes", "--cores", "1")
+        print_stages(folder / "volumes")
         rows = read_result(folder / "volumes/group/volumes.tsv").query("method == 'mcmc'")
         print(f"  least ESS {rows.ess.min():.0f}, largest R-hat {rows.rhat.max():.3f}")
         if not (rows.ess.min() >= 200 and rows.rhat.max() <= 1.05):

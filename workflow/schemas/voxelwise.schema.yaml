@@ -25,7 +25,7 @@ properties:
     type: array
     items: { type: number, exclusiveMinimum: 0 }
     minItems: 1
-    default: [0.5, 0.2, 0.08, 0.03]
+    default: [1.0, 0.5, 0.2, 0.08, 0.03]
   folds:
     description: The folds of the training set in which the strength is chosen.
     type: integer
