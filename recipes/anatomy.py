@@ -16,7 +16,6 @@ from hippobayes.atlas.meshing import Grid, blur, distance_to
 SUBFIELDS = ("presubiculum", "subiculum", "CA1", "CA2/3", "CA4/DG")
 FLUID = ("ventricle", "CSF")
 WHITE = ("white matter", "deep grey matter")
-ROOF = (*WHITE, "amygdala")
 PULVINAR_Y_MM = (-30.0, -26.0)  # in template space, between which its front fades out
 Volumes = dict[str, FloatArray]  # by label, each (x, y, z)
 
@@ -30,10 +29,11 @@ class AnatomySettings:
     tail_mm: float = 9.0  # the tail is this much of the hippocampus's posterior end
     fissure_share: float = 0.12  # of the hippocampal sulcus that is open
     stratum_share: float = 0.0  # of the stratum that is a label of its own, not of the subfields
-    alveus_mm: float = 0.5  # thickness
+    alveus_mm: float = 0.3  # thickness
     fimbria_radii_mm: tuple[float, float] = (2.0, 1.0)  # half its width, and half its height
     cleft_share: float = 0.45  # the chance of CSF just above the hippocampus, whatever SAMSEG has
     cleft_mm: float = 2.5  # how far that reaches
+    uncal_share: float = 0.18  # the same chance within the amygdala, where the horn opens last
     wall_share: float = 0.25  # of the voxels between CSF and white matter that hold both
     rim_share: float = 0.6  # of the white matter beside grey matter that is dimmed by it
     rim_mm: float = 1.0  # how far that reaches
@@ -75,7 +75,8 @@ def _with_cleft(grid: Grid, volumes: Volumes, settings: AnatomySettings) -> Volu
     lateral, _, superior = -inward / (np.linalg.norm(inward, axis=0) + 1e-9)
     facing = np.clip(0.5 + 1.5 * superior + 0.5 * lateral, 0, 1)
     near = np.exp(-((distance_to(hippocampus, grid) / settings.cleft_mm) ** 2))
-    return _take(volumes, ROOF, "ventricle", settings.cleft_share * facing * near)
+    volumes = _take(volumes, WHITE, "ventricle", settings.cleft_share * facing * near)
+    return _take(volumes, ("amygdala",), "ventricle", settings.uncal_share * facing * near)
 
 
 def _with_wall(volumes: Volumes, share: float) -> Volumes:

@@ -30,6 +30,8 @@ CLASSES = (
     IntensityClass("choroid plexus", (0.5, 0.0, 0.5)),
     IntensityClass("deep grey matter", (0.4, 0.6, 0.0)),
     IntensityClass("CSF and white matter", (0.0, 0.5, 0.5)),
+    # As grey as the hippocampus, but without its layers. Nothing else parts the two in the young.
+    IntensityClass("amygdala", (1.0, 0.0, 0.0), uniform=True),
     IntensityClass("stratum", (0.75, 0.25, 0.0)),
 )
 LABELS = (
@@ -44,7 +46,7 @@ LABELS = (
     Label("stratum", "#8c510a", "stratum", True, True),
     Label("alveus", "#fff5d6", "thin white matter", False, False),
     Label("cortex", "#808080", "grey matter", False, False),
-    Label("amygdala", "#8fa8a8", "grey matter", False, False),
+    Label("amygdala", "#8fa8a8", "amygdala", False, False),
     Label("white matter", "#e6e6e6", "white matter", False, False),
     Label("rim", "#cccccc", "thin white matter", False, False),
     Label("deep grey matter", "#b3aa99", "deep grey matter", False, False),

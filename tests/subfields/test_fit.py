@@ -7,7 +7,7 @@ from scipy import ndimage
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.subfields.evidence import Grid, independent_share
-from hippobayes.subfields.fit import FitSettings, fit_side
+from hippobayes.subfields.fit import FitSettings, fit_side, hyperprior_of
 from hippobayes.subfields.maps import Canvas, Sampled, segment
 from hippobayes.subfields.model import Posterior, read_fit, write_fit
 from tests.subfields.phantom import MEANS, simulated_subject, small_atlas
@@ -29,6 +29,14 @@ def test_a_moved_and_scaled_phantom_is_recovered(scale):
     for label in (0, 1):
         overlap = ((found == label + 1) & (truth == label)).sum()
         assert 2 * overlap / ((found == label + 1).sum() + (truth == label).sum()) > 0.85
+
+
+def test_a_uniform_class_expects_its_own_mean_and_the_spread_of_white_matter():
+    grey, *others = (atlas := small_atlas()).classes
+    atlas = replace(atlas, classes=(replace(grey, uniform=True), *others))
+    expected = hyperprior_of(atlas, MEANS, np.array([10.0, 6.0, 12.0])).mode()
+    np.testing.assert_allclose(expected.means, MEANS)
+    np.testing.assert_allclose(np.sqrt(expected.variances), [6, 6, 12], rtol=0.01)
 
 
 def test_the_origin_of_the_scan_does_not_matter(fit):

@@ -13,7 +13,7 @@ from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.bundled import bundled
 from hippobayes.mesh.geometry import orient, signed_volumes
 
-ATLAS_FORMAT = ArchiveFormat("atlas", 1)
+ATLAS_FORMAT = ArchiveFormat("atlas", 2)
 WHOLE = "hippocampus"  # the name that outputs give to the sum of the labels in the hippocampus
 MIRROR = np.array([-1.0, 1.0, 1.0])  # takes one side of template space to the other
 
@@ -33,6 +33,7 @@ class IntensityClass:
 
     name: str
     tissue: tuple[float, float, float]  # expected fractions of GM, WM and CSF
+    uniform: bool = False  # expected to vary as little as white matter does, whatever its tissue
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def load_atlas(path: Path) -> Atlas:
             arrays["probabilities"].astype(np.float64),
             float(header["stiffness"]),
             tuple(Label(**label) for label in header["labels"]),
-            tuple(IntensityClass(c["name"], tuple(c["tissue"])) for c in header["classes"]),
+            tuple(IntensityClass(**c | {"tissue": tuple(c["tissue"])}) for c in header["classes"]),
             Variation(**header["variation"]),
             header["provenance"],
         )

@@ -60,8 +60,9 @@ def anatomy_of(atlas: Atlas) -> Anatomy:
 def hyperprior_of(atlas: Atlas, means: FloatArray, sds: FloatArray) -> NormalGamma:
     """A weak prior on each class's Gaussian, from its expected mix of GM, WM and CSF."""
     fractions = np.array([entry.tissue for entry in atlas.classes])
+    spreads = np.where([entry.uniform for entry in atlas.classes], sds[1], fractions @ sds)
     count = np.full(len(fractions), _PRIOR_VOXELS)
-    return NormalGamma(fractions @ means, count, count / 2, count / 2 * (fractions @ sds) ** 2)
+    return NormalGamma(fractions @ means, count, count / 2, count / 2 * spreads**2)
 
 
 def fit_side(atlas: Atlas, subject: Subject, settings: FitSettings) -> Fit:
