@@ -6,7 +6,7 @@ import numpy as np
 
 from hippobayes import simd
 from hippobayes.arrays import FloatArray, IntArray
-from hippobayes.mesh.kernel_tetrahedra import FRAME, Triple, kernel
+from hippobayes.mesh.kernel_tetrahedra import AHEAD, FRAME, Triple, inlined, kernel, read_ahead
 from hippobayes.mesh.kernel_tracking import (
     TILE,
     Corners,
@@ -18,7 +18,6 @@ from hippobayes.mesh.kernel_tracking import (
     find_owners,
     first_lanes,
     index,
-    inlined,
     locate_block,
     outside,
     refresh_point,
@@ -26,7 +25,6 @@ from hippobayes.mesh.kernel_tracking import (
 from hippobayes.simd import LANES, Vector
 
 SPARE_FORCES = 8  # rows after the tetrahedra's, as working space
-_AHEAD = 4  # blocks: about the time that a load from main memory takes
 
 Product = tuple[Vector, Vector]  # of many likelihoods in each lane: a mantissa and an exponent
 
@@ -80,9 +78,12 @@ def _pull(
 
 @inlined
 def _prefetch(mixture: Mixture, points: Points, block: int, forces: FloatArray) -> None:
-    for lane in range(0, LANES, 2):  # Points are sorted, so most share a neighbour's owner.
+    read_ahead(points.owners, block, 1)
+    read_ahead(points.places, block, 3)
+    read_ahead(points.corner_likelihoods, block, 4)
+    for lane in range(LANES):
         owner = index(points.owners[index(block * LANES + lane)])
-        simd.prefetch(mixture.frames, FRAME * owner)
+        simd.prefetch(mixture.frames, FRAME * owner + FRAME - 1)
         simd.prefetch(forces, 16 * owner)
 
 
@@ -111,7 +112,7 @@ def accumulate(mixture: Mixture, points: Points, strays: Strays, forces: FloatAr
     for start in range(0, blocks, TILE):
         stop = min(start + TILE, blocks)
         for block in range(start, stop):
-            _prefetch(mixture, points, min(block + _AHEAD, blocks - 1), forces)
+            _prefetch(mixture, points, min(block + AHEAD, blocks - 1), forces)
             located = locate_block(mixture.frames, points, block)
             present = first_lanes(len(mixture.likelihoods) - block * LANES)
             gone = strays.lanes[index(block - start)] = outside(located[1]) & present
@@ -132,6 +133,8 @@ def collect(forces: FloatArray, tetrahedra: IntArray, scale: float, gradient: Fl
     quarter, factor = (len(tetrahedra) + 3) // 4, np.float32(scale)
     for first in range(quarter):
         for tetrahedron in range(first, len(tetrahedra), quarter):
+            simd.prefetch(forces, 16 * (tetrahedron + 4 * AHEAD))
+            simd.prefetch(tetrahedra, 4 * (tetrahedron + 4 * AHEAD))
             for corner in range(4):
                 at = 4 * tetrahedra[np.uint64(tetrahedron), corner]
                 force = simd.load_quad(forces, 16 * tetrahedron + 4 * corner)

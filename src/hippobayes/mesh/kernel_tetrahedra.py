@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from hippobayes import simd
-from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.arrays import Array, FloatArray, IntArray
 from hippobayes.simd import LANES, Vector
 
 Triple = tuple[Vector, Vector, Vector]
@@ -16,9 +16,11 @@ Matrix = tuple[Triple, Triple, Triple]  # by columns
 REFERENCE_ROWS = 10  # per block: the inverse edge matrix by columns, then stiffness × volume
 FRAME = 12  # floats for each tetrahedron in `barycentric_frames`
 CUSHION_STRENGTH = 4.0
+AHEAD = 8  # blocks: about the time that a load from main memory takes
 _FLAT = 1e-9
 
-inlined = njit(forceinline=True, error_model="numpy")
+# These allocate nothing, and would otherwise count references to each array at each call.
+inlined = njit(forceinline=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 kernel = njit(cache=True, error_model="numpy", nogil=True)
 
 
@@ -83,6 +85,17 @@ def gather_triple(table: FloatArray, indices: IntArray, at: int) -> Triple:
 
 
 @inlined
+def read_ahead(array: Array, block: int, lines: int) -> None:
+    """Start loading a later block of an array that has so many cache `lines` a block.
+
+    On a shared machine, others push the mesh out of the last cache between one step and the next.
+    A prefetch past the array's end is harmless.
+    """
+    for line in range(lines):
+        simd.prefetch(array, ((block + AHEAD) * lines + line) * LANES)
+
+
+@inlined
 def _edges(positions: FloatArray, corners: IntArray, block: int) -> tuple[Triple, Matrix]:
     """The first corner, and the edges that leave it."""
     at = block * 4 * LANES
@@ -133,6 +146,8 @@ def prior_energy(
     simd.align_stack()
     energy = 0.0
     for block in range(len(corners)):
+        read_ahead(reference, block, REFERENCE_ROWS)
+        read_ahead(corners, block, 4)
         at = block * REFERENCE_ROWS * LANES
         inverse = (
             _load_triple(reference, at),
@@ -166,6 +181,8 @@ def barycentric_frames(
     simd.align_stack()
     energy = 0.0
     for block in range(len(corners)):
+        read_ahead(frames, block + AHEAD, FRAME)
+        read_ahead(corners, block + AHEAD, 4)
         origin, edges = _edges(positions, corners, block)
         (b, c, d), determinant = _inverse_transposed(edges)
         if simd.lanes_below(determinant, _FLAT):

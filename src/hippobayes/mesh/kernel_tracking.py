@@ -9,11 +9,10 @@ many classes there are.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from hippobayes import simd
 from hippobayes.arrays import FloatArray, IntArray
-from hippobayes.mesh.kernel_tetrahedra import FRAME, kernel
+from hippobayes.mesh.kernel_tetrahedra import FRAME, inlined, kernel
 from hippobayes.simd import LANES, Vector
 
 TILE = 64  # blocks, whose strays are settled while their neighbourhood is still in the cache
@@ -23,8 +22,6 @@ _LONGEST_WALK = 100
 Corners = tuple[Vector, Vector, Vector, Vector]  # a value for each corner of 16 tetrahedra
 Frames = tuple[Vector, ...]  # the 12 numbers of `barycentric_frames`, for 16 tetrahedra
 index: Any = np.uint32  # being unsigned, it spares numba the test for a negative index
-# These allocate nothing, and would otherwise count references to each array at each call.
-inlined = njit(forceinline=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 class Mixture(NamedTuple):
