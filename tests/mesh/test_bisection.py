@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from hippobayes.mesh.bisection import CUBE, SHORTEST_EDGE, graded_mesh
 from hippobayes.mesh.geometry import OUTSIDE, face_neighbours, locate, signed_volumes
-from hippobayes.mesh.probabilities import estimate_probabilities
+from hippobayes.mesh.probabilities import estimate_probabilities, with_volumes
 
 
 def edge_lengths(vertices, tetrahedra):
@@ -56,3 +56,12 @@ def test_em_recovers_the_probabilities_that_labels_were_drawn_from():
     labels = rng.multinomial(1, location.interpolate(truth)).astype(float)
     found = estimate_probabilities(location, labels, np.full(truth.shape, 1 / 3), 100)
     np.testing.assert_allclose(found, truth, atol=0.05)
+
+
+@given(st.integers(0, 2**32))
+def test_reweighting_by_label_is_undone_given_the_volumes(seed):
+    rng = np.random.default_rng(seed)
+    wanted, shares = rng.dirichlet(np.ones(4), 50), rng.uniform(0.1, 2, 50)
+    skewed = wanted * rng.uniform(0.5, 2, 4)
+    skewed /= skewed.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(with_volumes(skewed, shares, 7 * shares @ wanted), wanted, atol=1e-6)

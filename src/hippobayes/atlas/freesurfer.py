@@ -34,7 +34,8 @@ from hippobayes.io.freesurfer_mesh import (
     read_lookup_table,
 )
 from hippobayes.io.images import Image, read_image
-from hippobayes.mesh.geometry import locate
+from hippobayes.mesh.geometry import locate, vertex_volumes
+from hippobayes.mesh.probabilities import with_volumes
 
 _UNKNOWN, _FISSURE = 0, 215
 # By FreeSurfer's colour table: the undivided hippocampus, then its subfields but the fissure.
@@ -71,6 +72,10 @@ def import_atlas(
     provenance = {"made_by": "atlas import", "mesh": mesh_path.name, "hemi": hemi}
     volume = volume.reshape(*guide.grid.shape, -1)
     atlas = finish_atlas(guide.grid, volume, protocol, settings, default, provenance, report)
+    sizes = np.trapezoid(np.trapezoid(np.trapezoid(volume, axis=0), axis=0), axis=0)
+    sizes = sizes[[protocol.labels.index(label) for label in atlas.labels]]
+    shares = vertex_volumes(atlas.vertices, atlas.tetrahedra)
+    atlas = replace(atlas, probabilities=with_volumes(atlas.probabilities, shares, sizes))
     return resized(atlas, guide, 1 / stretch_of([example]))
 
 

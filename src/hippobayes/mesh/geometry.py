@@ -30,6 +30,12 @@ def signed_volumes(vertices: FloatArray, tetrahedra: IntArray) -> FloatArray:
     return np.einsum("ij,ij->i", a, np.cross(b, c)) / 6
 
 
+def vertex_volumes(vertices: FloatArray, tetrahedra: IntArray) -> FloatArray:
+    """(vertices,): a quarter of each tetrahedron that a vertex belongs to."""
+    quarters = np.repeat(signed_volumes(vertices, tetrahedra) / 4, 4)
+    return np.bincount(tetrahedra.ravel(), quarters, len(vertices)).astype(float)
+
+
 def orient(vertices: FloatArray, tetrahedra: IntArray) -> IntArray:
     """The same tetrahedra with positive volumes, as a mirrored mesh needs."""
     inside_out = signed_volumes(vertices, tetrahedra) < 0

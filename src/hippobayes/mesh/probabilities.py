@@ -7,6 +7,7 @@ from hippobayes.arrays import FloatArray
 from hippobayes.mesh.geometry import Location
 
 _TINY = 1e-12
+_RESCALINGS = 30
 
 
 def estimate_probabilities(
@@ -28,4 +29,16 @@ def estimate_probabilities(
         counts = probabilities * (blend.T @ (labels / (blend @ probabilities + _TINY)))
         totals = counts.sum(axis=1, keepdims=True)
         np.divide(counts, totals, out=probabilities, where=totals > 0)
+    return probabilities
+
+
+def with_volumes(probabilities: FloatArray, shares: FloatArray, volumes: FloatArray) -> FloatArray:
+    """(vertices, labels), reweighted so that the labels' sizes are in proportion to `volumes`.
+
+    `shares`, (vertices,), is the volume that each vertex stands for. The likeliest probabilities
+    do not keep volumes where tetrahedra are coarse. This is iterative proportional fitting.
+    """
+    for _ in range(_RESCALINGS):
+        probabilities = probabilities * volumes / (shares @ probabilities + _TINY)
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
     return probabilities

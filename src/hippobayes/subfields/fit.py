@@ -12,7 +12,7 @@ from hippobayes.io.images import Image
 from hippobayes.mcmc.mixture import NormalGamma
 from hippobayes.mesh.deformation import DeformableMesh
 from hippobayes.mesh.descent import descend
-from hippobayes.mesh.geometry import signed_volumes
+from hippobayes.mesh.geometry import vertex_volumes
 from hippobayes.mesh.modes import smooth_modes
 from hippobayes.subfields.evidence import Grid, independent_share, intensities_at, near_hippocampus
 from hippobayes.subfields.model import Anatomy, Estimate, Evidence, Fit, Model, Posterior
@@ -98,8 +98,7 @@ class _Builder:
     def __init__(self, atlas: Atlas, subject: Subject, settings: FitSettings) -> None:
         self.subject, self.settings, self.anatomy = subject, settings, anatomy_of(atlas)
         self.hyperprior = hyperprior_of(atlas, subject.means, subject.sds)
-        shares = np.repeat(signed_volumes(atlas.vertices, atlas.tetrahedra) / 4, 4)
-        volumes = np.bincount(atlas.tetrahedra.ravel(), shares).astype(float)
+        volumes = vertex_volumes(atlas.vertices, atlas.tetrahedra)
         # (vertices,) mm³ of the hippocampus and its rim that each vertex stands for
         weights, warped = volumes * (self.anatomy.whole > 0.02), subject.to_scan(atlas.vertices)
         self.centre = np.average(warped, axis=0, weights=weights)
