@@ -72,8 +72,9 @@ def import_atlas(
     provenance = {"made_by": "atlas import", "mesh": mesh_path.name, "hemi": hemi}
     volume = volume.reshape(*guide.grid.shape, -1)
     atlas = finish_atlas(guide.grid, volume, protocol, settings, default, provenance, report)
-    sizes = np.trapezoid(np.trapezoid(np.trapezoid(volume, axis=0), axis=0), axis=0)
-    sizes = sizes[[protocol.labels.index(label) for label in atlas.labels]]
+    sizes = volume[..., [protocol.labels.index(label) for label in atlas.labels]]
+    for _ in range(3):
+        sizes = np.asarray(np.trapezoid(sizes, axis=0))
     shares = vertex_volumes(atlas.vertices, atlas.tetrahedra)
     atlas = replace(atlas, probabilities=with_volumes(atlas.probabilities, shares, sizes))
     return resized(atlas, guide, 1 / stretch_of([example]))
