@@ -1,7 +1,8 @@
 """Effective draws per CPU second: the standard sampler against the paper's.
 
 Both sample the default posterior of one real hippocampus, with the same kernel. The paper's sampler
-runs with the `paper` preset's settings, but for the number of draws.
+runs with the `paper` preset's settings, but for the number of draws. Those spend long on θ and keep
+few meshes, so it is also run lean: with a tenth of the trajectories a draw, and one update of θ.
 """
 
 import argparse
@@ -21,16 +22,19 @@ from hippobayes.subfields.schedule import TRANSITION
 from hippobayes.subfields.transitions import SamplerSettings
 
 
-def sample(fit, preset, draws):
+def sample(fit, preset, draws, **changes):
     """The worst structure's ESS per second after warm-up; the means; their squared errors."""
     sampling = resolve_settings({"preset": preset})["sampling"]
-    settings = SamplerSettings(**{key: sampling[key] for key in TRANSITION})
+    settings = SamplerSettings(**{key: sampling[key] for key in TRANSITION} | changes)
     state = warm_up(fit, settings, np.random.default_rng(0))
     start = time.process_time()
     volumes = advance(fit, settings, state, draws)[1].volumes
     seconds = time.process_time() - start
     ess, _ = diagnose(volumes[None])
-    print(f"{preset}: least ESS {ess.min():.0f} in {seconds:.0f} CPU s", flush=True)
+    print(
+        f"{preset}{', lean' * bool(changes)}: least ESS {ess.min():.0f} in {seconds:.0f} CPU s",
+        flush=True,
+    )
     return ess.min() / seconds, volumes.mean(axis=0), volumes.var(axis=0) / ess
 
 
@@ -44,6 +48,8 @@ def main():
         sample(fit, "standard", 1000),
         sample(fit, "paper", 30),
     )
+    lean = sample(fit, "paper", 400, trajectories=10, intensity_draws=1, intensity_sweeps=1)[0]
+    print(f"{fast / lean:.1f} times the lean one's")
     worst = np.max(np.abs(means - paper_means) / np.sqrt(errors + paper_errors))
     print(f"the means differ by at most {worst:.1f} Monte Carlo standard errors")
     if worst > 4:
