@@ -20,6 +20,10 @@ from hippobayes.mesh.modes import smooth_modes
 from tests.workflow.running import HIPPOBAYES
 
 SIDED = "index,name,in_hippocampus\n1,L_core,1\n2,L_rest,1\n11,R_core,1\n12,R_rest,1\n9,unused,0\n"
+CLASSED = (
+    "index,name,in_hippocampus,tissue,intensity_class\n1,L_core,1,WM,core\n2,L_rest,1\n"
+    "11,R_core,1,WM,core\n12,R_rest,1\n9,unused,0,,unseen\n"
+)
 UNSIDED = "index,name,in_hippocampus\n1,core,1\n2,rest,1\n"
 SHAPE, AFFINE = (96, 70, 64), from_matvec(np.eye(3), [-48, -58, -42])
 
@@ -96,6 +100,19 @@ def test_blank_surroundings_are_learnt_from_the_scans(built, default):
 def test_the_prior_is_estimated_and_can_be_sampled(built):
     assert 0.3 < built.variation.sd_mm <= 0.22 * built.variation.length_mm
     assert built.stiffness * signed_volumes(built.vertices, built.tetrahedra).min() > 0.3
+
+
+@pytest.mark.parametrize(
+    ("signal", "tissue"), [(79, (0.6, 0.4, 0)), (49, (0.6, 0, 0.4)), (None, (0, 1, 0))]
+)
+def test_an_added_class_takes_its_brightness_from_the_scans(people, tmp_path, signal, tissue):
+    (labels, scan), paths = people[0], [tmp_path / "scan.nii"] if signal else []
+    painted = np.where(labels.data % 10 == 1, np.float32(signal or 65), scan.data)
+    tracings(tmp_path, labels, CLASSED, scan=Image(painted, scan.affine))
+    atlas = build_atlas([tmp_path / "labels.nii"], tmp_path / "dseg.csv", paths, 300)
+    found = {entry.name: entry.tissue for entry in atlas.classes}
+    assert found["core"] == pytest.approx(tissue, abs=0.12)
+    assert found["GM"] == (1, 0, 0)
 
 
 def tracings(tmp_path, labels, table=SIDED, name="labels.nii", scan=None):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hippobayes.arrays import FloatArray
+from hippobayes.atlas.appearance import with_learnt_classes
 from hippobayes.atlas.groupwise import LEAST_FOR_PRIOR, Group, average, register
 from hippobayes.atlas.meshing import Grid, MeshSettings, mesh_labels
 from hippobayes.atlas.model import Atlas, Variation, default_atlas_path, load_atlas
@@ -66,6 +67,8 @@ def build_atlas(
         provenance["estimated_stiffness"] = wanted = estimated * stretch**3
         if estimated < group.stiffness:
             report(f"the estimated stiffness, {wanted:.2f} per mm³, is raised for the sampler")
+    scanned = [(e.tracing, e.gaussians) for e in examples if e.gaussians is not None]
+    protocol = with_learnt_classes(protocol, scanned, guide.points)
     atlas = finish_atlas(guide.grid, volume, protocol, settings, prior, provenance, report)
     return resized(atlas, guide, TEMPLATE_SCALE / stretch)
 

@@ -12,13 +12,14 @@ from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
 from hippobayes.arrays import FloatArray
+from hippobayes.atlas.appearance import tissue_gaussians
 from hippobayes.atlas.meshing import LONG_AXIS_FRAME, Grid, blur, distance_to, grid_around
 from hippobayes.atlas.model import Atlas
 from hippobayes.atlas.protocol import TISSUES, Protocol
 from hippobayes.atlas.tracings import BLANK, Tracing, nearest
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image
-from hippobayes.mcmc.mixture import Gaussians, Mixture, NormalGamma
+from hippobayes.mcmc.mixture import Gaussians
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
 from hippobayes.mesh.descent import descend
 from hippobayes.mesh.geometry import locate
@@ -32,7 +33,6 @@ _STIFFNESS, _VARIATION_MM, _LENGTH_MM = 1.0, 2.0, 10.0  # of the fit of the defa
 _LOOSE_POWER, _CLOSE_POWER = 0.1, 0.5
 _MARGIN_MM = 10.0  # more than an atlas needs, since it may be shrunk to its natural size
 _LEAST_OVERLAP = 0.6  # Dice of that fit
-_PRIOR_POINTS = 20.0
 # Much of these lies within the default's outline. Kept outside, they would cover its ventricle.
 _COAT = re.compile("alveus|fimbria", re.IGNORECASE)
 
@@ -106,12 +106,13 @@ class Example:
     around: Image  # (x, y, z, tissues): the prior for blank points
     gaussians: Gaussians | None  # of the tissues, where there is a scan
 
-    def likelihoods(self, points: FloatArray) -> FloatArray:
+    def likelihoods(self, points: FloatArray, scan_power: float = 1.0) -> FloatArray:
         """(points, labels): how well each label would explain the tracing and the scan."""
         traced = self.tracing.labels_at(points)
         likelihoods = np.equal.outer(traced, range(len(self.protocol.labels))).astype(np.float32)
         blank = traced == BLANK
-        likelihoods[blank, self.protocol.structure_count :] = self._appearance(points[blank])
+        appearance = self._appearance(points[blank]) ** scan_power
+        likelihoods[blank, self.protocol.structure_count :] = appearance
         return likelihoods
 
     def labels(self, points: FloatArray) -> FloatArray:
@@ -140,7 +141,9 @@ def place(tracing: Tracing, protocol: Protocol, guide: Guide) -> Example:
     around = _rasterise(guide.mesh, vertices, guide.around, guide.grid)
     gaussians = None
     if tracing.scan is not None:
-        gaussians = _intensities(tracing, protocol, Image(around, guide.grid.affine), guide.points)
+        gaussians = tissue_gaussians(
+            tracing, protocol, Image(around, guide.grid.affine), guide.points
+        )
         # The scan knows better than a fit to the labels where the surroundings' edges are.
         around = blur(around, 1.0, guide.grid) + 0.01
     stored = Image(np.maximum(around, 1e-4).astype(np.float16), guide.grid.affine)
@@ -219,27 +222,3 @@ def _check_overlap(
             f"{tracing.name}: is not shaped like a hippocampus (Dice {dice:.2f} after "
             "registration); check the header, and which labels are in_hippocampus"
         )
-
-
-def _intensities(
-    tracing: Tracing, protocol: Protocol, around: Image, points: FloatArray
-) -> Gaussians:
-    """Each tissue's Gaussian in the scan, from the traced labels and the guide's surroundings."""
-    values, traced = tracing.intensities_at(points), tracing.labels_at(points)
-    tissues = np.eye(len(TISSUES), dtype=np.float32)[[protocol.tissue(x) for x in protocol.labels]]
-    priors = np.where((traced == BLANK)[:, None], nearest(around, points), tissues[traced]) + 0.01
-    values, priors = values[np.isfinite(values)], priors[np.isfinite(values)].T
-    sure = priors[:2] ** 4
-    grey, white = sure @ values / sure.sum(axis=1)
-    if not grey < white:
-        raise InputError(
-            f"{tracing.name}: its scan is not T1-weighted, or is not the one that was labelled"
-        )
-    # A young brain has too little CSF here for the guide to find, so its start is extrapolated.
-    means = np.array([grey, white, grey - 1.3 * (white - grey)])
-    count = np.full(len(TISSUES), _PRIOR_POINTS)
-    variance = ((white - grey) / 3) ** 2
-    prior = NormalGamma(
-        np.array(list(TISSUES.values())) @ means, count, count / 2, count / 2 * variance
-    )
-    return Mixture(values, priors, prior).maximise(prior.mode(), iterations=10)

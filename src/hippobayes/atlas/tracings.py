@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from nibabel.affines import apply_affine
-from scipy import ndimage
 
 from hippobayes.arrays import Array, FloatArray, IntArray
 from hippobayes.atlas.model import MIRROR
@@ -42,12 +41,14 @@ class Tracing:
         return nearest(self.labels, points, BLANK)
 
     def intensities_at(self, points: FloatArray) -> FloatArray:
-        """NaN without a scan, beyond it, and where a skull strip has left zeros."""
+        """The voxels' own values, as a fit sees them.
+
+        NaN without a scan, beyond it, and where a skull strip has left zeros.
+        """
         if self.scan is None:
             return np.full(len(points), np.nan, np.float32)
-        indices = apply_affine(np.linalg.inv(self.scan.affine), points).T
-        values = ndimage.map_coordinates(self.scan.data, indices, order=1, cval=np.nan)
-        return np.where(nearest(self.scan, points, 0) == 0, np.float32(np.nan), values)
+        values = nearest(self.scan, points, 0)
+        return np.where(values == 0, np.nan, values).astype(np.float32)
 
 
 def nearest(image: Image, points: FloatArray, beyond: float | None = None) -> Array:
