@@ -22,7 +22,9 @@ _LEAST_PROBABILITY = 1e-4  # of any label that is not reported: no intensity is 
 _PRIOR_VOXELS = 100.0  # what the tissue segmentation's word on a class's intensity is worth
 _MARGIN_MM = 5.5  # enough to see the cortex beneath, which the hippocampus then cannot claim
 _BRIGHTEST_SDS = 3.0  # above white matter, in SDs of the most varied tissue
-_RISING_POWERS = (0.03, 0.08, 0.15)  # per mm³, until there is a fit to estimate the power from
+# Per mm³, until there is a fit to estimate the power from. From a higher start, the head can slide
+# into the amygdala.
+_RISING_POWERS = (0.007, 0.025, 0.07, 0.15)
 
 
 @dataclass(frozen=True)
