@@ -13,7 +13,6 @@ CONDA = """\
 name: hippobayes
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip
