@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from hippobayes.stats.validation import Scores, call_rates, cross_validate, stratified_folds
+from hippobayes.stats.performance import call_rates
+from hippobayes.stats.validation import Scores, cross_validate, stratified_folds
 
 
 @given(st.integers(2, 40), st.integers(2, 40), st.integers(2, 25))

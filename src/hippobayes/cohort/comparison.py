@@ -9,7 +9,7 @@ import pandas as pd
 
 from hippobayes.cohort.evaluation import ROC_COLUMNS, Evaluation, Scheme, evaluate
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import People
+from hippobayes.cohort.measures import Sample
 from hippobayes.cohort.methods import Method
 from hippobayes.errors import InputError
 from hippobayes.stats import roc
@@ -22,7 +22,7 @@ _PAIR_COLUMNS = (
 
 
 def evaluate_all(
-    methods: Sequence[Method], people: People, scheme: Scheme, findings: Findings, suffix: str = ""
+    methods: Sequence[Method], people: Sample, scheme: Scheme, findings: Findings, suffix: str = ""
 ) -> list[Evaluation]:
     """Evaluate each method that can be. `suffix` follows a method's name in the notes."""
     evaluations = []

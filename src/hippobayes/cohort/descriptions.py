@@ -9,7 +9,7 @@ import pandas as pd
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, People
+from hippobayes.cohort.measures import Measure, Sample
 from hippobayes.stats.groups import anova, cohens_d, correlation, holm, t_test
 
 _TEST_COLUMNS = (
@@ -18,7 +18,7 @@ _TEST_COLUMNS = (
 )
 
 
-def contrast_groups(people: People) -> dict[str, BoolArray]:
+def contrast_groups(people: Sample) -> dict[str, BoolArray]:
     return {"control": people.controls, "positive": people.labels == 1}
 
 

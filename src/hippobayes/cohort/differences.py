@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control
 
 from hippobayes.arrays import FloatArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, People, missing_from
+from hippobayes.cohort.measures import Measure, Sample, missing_from
 from hippobayes.stats.regression import fit_effect
 from hippobayes.stats.roc import require_classes
 
@@ -25,7 +25,7 @@ def indicators(name: str, categories: pd.Series) -> list[Measure]:
 
 
 def add_differences(
-    measures: Sequence[Measure], covariates: Sequence[Measure], people: People, findings: Findings
+    measures: Sequence[Measure], covariates: Sequence[Measure], people: Sample, findings: Findings
 ) -> None:
     """The table ``differences``: positive minus control, with the FDR controlled over its rows."""
     rows = []
@@ -40,7 +40,7 @@ def add_differences(
 
 
 def _difference(
-    measure: Measure, covariates: Sequence[Measure], people: People, findings: Findings
+    measure: Measure, covariates: Sequence[Measure], people: Sample, findings: Findings
 ) -> dict[str, Any]:
     sd = np.zeros(len(people.ids)) if measure.sd is None else measure.sd
     missing = missing_from([*covariates, measure]) | {f"SD of {measure.name}": np.isnan(sd)}

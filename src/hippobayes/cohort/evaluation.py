@@ -9,16 +9,16 @@ import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray, FloatArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import People
+from hippobayes.cohort.measures import Sample
 from hippobayes.cohort.methods import Method
 from hippobayes.errors import InputError
 from hippobayes.seeds import random_stream
 from hippobayes.stats import roc
 from hippobayes.stats.groups import cohens_d
+from hippobayes.stats.performance import call_rates, score_held_out
 from hippobayes.stats.validation import (
     NOBODY,
     Validation,
-    call_rates,
     cross_validate,
     stratified_folds,
 )
@@ -66,7 +66,7 @@ class Evaluation:
 
 
 def evaluate(
-    method: Method, people: People, scheme: Scheme, findings: Findings, subject: str
+    method: Method, people: Sample, scheme: Scheme, findings: Findings, subject: str
 ) -> Evaluation:
     """Evaluate on the labelled people who have all it needs. Notes are filed under `subject`."""
     rows = people.complete(method.missing, subject, findings)
@@ -83,7 +83,7 @@ def evaluate(
     threshold = roc.best_threshold(labels, apparent, scheme.threshold)
     figures = {
         **_out_of_sample(method.name, labels, result.scores, result.calls),
-        **_area("auc_apparent", labels, apparent),
+        **roc.auc_interval(labels, apparent).columns("auc_apparent"),
         **_apparent_rates(labels, apparent > threshold),
         **_cutoffs(method, threshold, result),
         "validation": f"{len(partitions)} x {folds}-fold" if folds < len(rows) else "leave-one-out",
@@ -130,21 +130,16 @@ def _require_variation(scores: FloatArray) -> None:
         raise InputError("the scores are constant, so they tell no one apart")
 
 
-def _area(column: str, labels: BoolArray, scores: FloatArray) -> dict[str, float]:
-    area = roc.auc_interval(labels, scores)
-    return {column: area.value, f"{column}_low": area.low, f"{column}_high": area.high}
-
-
 def _out_of_sample(
     name: str, labels: BoolArray, scores: FloatArray, calls: BoolArray | None
 ) -> dict[str, Any]:
-    figures: dict[str, Any] = {"method": name, **_area("auc", labels, scores)}
+    performance = score_held_out(labels, scores, calls)
+    figures: dict[str, Any] = {"method": name, **performance.auc.columns("auc")}
     figures |= {"n_control": int((~labels).sum()), "n_positive": int(labels.sum())}
     if np.ptp(scores[labels]) or np.ptp(scores[~labels]):
         figures["cohens_d"] = cohens_d(scores[labels], scores[~labels])
-    for rate, estimate in ({} if calls is None else call_rates(labels, calls)).items():
-        figures[f"{rate}_cv"] = estimate.value
-        figures |= {f"{rate}_cv_low": estimate.low, f"{rate}_cv_high": estimate.high}
+    for rate, estimate in performance.rates.items():
+        figures |= estimate.columns(f"{rate}_cv")
     return figures
 
 

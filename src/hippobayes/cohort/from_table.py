@@ -15,7 +15,7 @@ from hippobayes.cohort.descriptions import add_correlations, add_descriptions, c
 from hippobayes.cohort.differences import add_differences
 from hippobayes.cohort.evaluation import Scheme
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, People, matrix, missing_from, note_twins
+from hippobayes.cohort.measures import Measure, Sample, matrix, missing_from, note_twins
 from hippobayes.cohort.norms import Adjustable, add_norms, adjust_all
 from hippobayes.cohort.prognosis import Outcomes, add_prognosis
 from hippobayes.cohort.reference import Reference, read_reference
@@ -51,14 +51,14 @@ class TableStudy:
         return [m for m in measures if distinct.setdefault(m.name, m) is m]
 
     @cached_property
-    def people(self) -> People:
+    def people(self) -> Sample:
         request, ids = self.request, self.rows.person[self.rows.first]
         if not request.positive:
-            return People(ids, np.where(self.members(request.control), 0.0, np.nan))
+            return Sample(ids, np.where(self.members(request.control), 0.0, np.nan))
         table = self.rows.sheet[self.rows.first].as_table(str(request.group))
         positive, control = self._occurring(request.positive), self._occurring(request.control)
         labels = contrast_labels(table, str(request.group), positive, control)
-        return People(ids, labels.to_numpy(float, na_value=np.nan))
+        return Sample(ids, labels.to_numpy(float, na_value=np.nan))
 
     def members(self, values: Sequence[str]) -> BoolArray:
         """The people whose first row has one of `values` as its group."""

@@ -31,7 +31,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class People:
+class Sample:
     """Who is in an analysis. Each person has one row, so no one can be in two folds."""
 
     ids: Array  # (people,) text
@@ -56,7 +56,7 @@ class People:
         return np.flatnonzero(usable)
 
 
-def note_twins(people: People, features: FloatArray, findings: Findings) -> None:
+def note_twins(people: Sample, features: FloatArray, findings: Findings) -> None:
     """Point out labelled people with the very same (people, features): one scan under two IDs?"""
     known = ~np.isnan(people.labels) & ~incomplete(features)
     twins = pd.DataFrame(features[known]).duplicated(keep=False).to_numpy()

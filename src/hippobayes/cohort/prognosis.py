@@ -11,7 +11,7 @@ from hippobayes.arrays import Array, BoolArray, FloatArray
 from hippobayes.cohort.comparison import compare, evaluate_all
 from hippobayes.cohort.evaluation import Scheme
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import People
+from hippobayes.cohort.measures import Sample
 from hippobayes.cohort.methods import Method
 from hippobayes.errors import InputError
 from hippobayes.stats.roc import require_classes
@@ -85,7 +85,7 @@ def _at_horizon(
     findings.exclude(when, outcomes.ids[later], "who converted later")
     findings.exclude(when, outcomes.ids[short], "whose follow-up is shorter or missing")
     require_classes(converted[converted | stable], 2)
-    people = People(outcomes.ids, np.where(converted | stable, converted, np.nan))
+    people = Sample(outcomes.ids, np.where(converted | stable, converted, np.nan))
     evaluations = evaluate_all(methods, people, scheme, findings, f" at {when}")
     if not evaluations:
         raise InputError("no measure could be evaluated")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray, FloatArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.sheet import Condition, Sheet, person_key
+from hippobayes.cohort.sheet import Condition, JoinedTable, person_key
 from hippobayes.errors import InputError
 from hippobayes.io.tables import read_table
 from hippobayes.io.wording import listing
@@ -54,8 +54,8 @@ class Request:
 class Rows:
     """The rows to analyse, each person's in order of time. The arrays are (rows,)."""
 
-    sheet: Sheet
-    unfiltered: Sheet
+    sheet: JoinedTable
+    unfiltered: JoinedTable
     person: Array
     years: FloatArray
 
@@ -85,8 +85,8 @@ def select_rows(request: Request, findings: Findings) -> Rows:
     return Rows(sheet[kept], unfiltered, person[kept], years[kept])
 
 
-def _assemble(request: Request, findings: Findings) -> Sheet:
-    sheet = Sheet.of(read_table(request.table, expect=[request.id, *request.measure]))
+def _assemble(request: Request, findings: Findings) -> JoinedTable:
+    sheet = JoinedTable.of(read_table(request.table, expect=[request.id, *request.measure]))
     if request.join:
         pairs = [key.partition("=") for key in request.on or [request.id]]
         keys = [(ours.strip(), (theirs or ours).strip()) for ours, _, theirs in pairs]
@@ -103,7 +103,7 @@ def _assemble(request: Request, findings: Findings) -> Sheet:
     return sheet
 
 
-def _filter(sheet: Sheet, request: Request, findings: Findings) -> Sheet:
+def _filter(sheet: JoinedTable, request: Request, findings: Findings) -> JoinedTable:
     kept = sheet.text(request.id).notna().to_numpy(copy=True)
     findings.exclude(SUBJECT, (f"line {line}" for line in sheet.lines[~kept, 0]), "with no ID")
     for condition in map(Condition.parse, request.where):
@@ -115,7 +115,7 @@ def _filter(sheet: Sheet, request: Request, findings: Findings) -> Sheet:
     return sheet[kept]
 
 
-def _people(sheet: Sheet, column: str) -> Array:
+def _people(sheet: JoinedTable, column: str) -> Array:
     ids = sheet.text(column)
     _require_one_spelling(ids, sheet.as_table(column).path)
     return ids.to_numpy(object)
@@ -130,7 +130,7 @@ def _require_one_spelling(ids: pd.Series, path: Path) -> None:
         raise InputError(f"{path}: {alike} may be one person; spell them alike, or further apart")
 
 
-def _times(sheet: Sheet, request: Request) -> tuple[FloatArray, FloatArray]:
+def _times(sheet: JoinedTable, request: Request) -> tuple[FloatArray, FloatArray]:
     """What orders the visits, and their times in years."""
     if request.time is None:
         return np.zeros(len(sheet)), np.full(len(sheet), np.nan)

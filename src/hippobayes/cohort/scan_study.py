@@ -11,9 +11,9 @@ import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, People
+from hippobayes.cohort.measures import Measure, Sample
 from hippobayes.cohort.norms import Adjustable
-from hippobayes.cohort.sheet import Sheet
+from hippobayes.cohort.sheet import JoinedTable
 from hippobayes.errors import InputError
 from hippobayes.io.groups import value_key
 from hippobayes.io.layout import HEMISPHERES, Layout
@@ -55,17 +55,17 @@ class ScanStudy:
         return findings
 
     @cached_property
-    def sheet(self) -> Sheet:
-        return Sheet.of(self.table)
+    def sheet(self) -> JoinedTable:
+        return JoinedTable.of(self.table)
 
     @property
     def scans(self) -> Array:
         return self.table.cells["scan"].to_numpy()
 
     @cached_property
-    def people(self) -> People:
+    def people(self) -> Sample:
         ids = self.table.cells["participant_id"].to_numpy()
-        return People(ids, self.sheet.measure("label").values)
+        return Sample(ids, self.sheet.measure("label").values)
 
     def having(self, column: str | None, values: Sequence[str]) -> BoolArray:
         if column is None:

@@ -44,7 +44,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class JoinedTable:
     """Each column is parsed in the file that it comes from, so messages name its file and line."""
 
     tables: tuple[Table, ...]
@@ -52,15 +52,17 @@ class Sheet:
     derived: pd.DataFrame  # one row for each of the sheet's
 
     @classmethod
-    def of(cls, table: Table) -> "Sheet":
+    def of(cls, table: Table) -> "JoinedTable":
         lines = table.cells.index.to_numpy()[:, None]
         return cls((table,), lines, pd.DataFrame(index=range(len(lines))))
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, rows: IntArray | BoolArray) -> "Sheet":
-        return Sheet(self.tables, self.lines[rows], self.derived.iloc[rows].reset_index(drop=True))
+    def __getitem__(self, rows: IntArray | BoolArray) -> "JoinedTable":
+        return JoinedTable(
+            self.tables, self.lines[rows], self.derived.iloc[rows].reset_index(drop=True)
+        )
 
     def text(self, name: str) -> pd.Series:
         if derived := self._derived(name):
@@ -103,17 +105,17 @@ class Sheet:
             equal = rows_with(self.as_table(name), name, [value]).to_numpy()
         return equal if condition.sign == "=" else known & ~equal
 
-    def with_sum(self, name: str, terms: Sequence[str]) -> "Sheet":
+    def with_sum(self, name: str, terms: Sequence[str]) -> "JoinedTable":
         if len(terms) < 2:
             raise InputError(f"--sum {name}: give the new name, then at least two columns")
         return self._with(name, np.sum([self.measure(term).values for term in terms], axis=0))
 
-    def with_ratio(self, name: str, numerator: str, denominator: str) -> "Sheet":
+    def with_ratio(self, name: str, numerator: str, denominator: str) -> "JoinedTable":
         """Division by zero gives a missing value."""
         below = self.measure(denominator).values
         return self._with(name, self.measure(numerator).values / np.where(below, below, np.nan))
 
-    def joined(self, other: Table, keys: Sequence[tuple[str, str]]) -> "Sheet":
+    def joined(self, other: Table, keys: Sequence[tuple[str, str]]) -> "JoinedTable":
         """Add the columns of `other`, matching pairs of our column and its. No row is lost."""
         ours = _keys([self.text(name) for name, _ in keys])
         theirs = _keys([other.text(name) for _, name in keys]).dropna()
@@ -132,7 +134,7 @@ class Sheet:
         lines = np.column_stack([rows.lines, pairs["line"].fillna(_NO_LINE).to_numpy(int)])
         shared = [other.column(b) for a, b in keys if column_key(a) == column_key(b)]
         other = replace(other, cells=other.cells.drop(columns=shared))
-        return Sheet((*self.tables, other), lines, rows.derived)
+        return JoinedTable((*self.tables, other), lines, rows.derived)
 
     @property
     def unmatched(self) -> BoolArray:
@@ -142,7 +144,7 @@ class Sheet:
     def _derived(self, name: str) -> str | None:
         return next((own for own in self.derived if column_key(own) == column_key(name)), None)
 
-    def _with(self, name: str, values: np.ndarray) -> "Sheet":
+    def _with(self, name: str, values: np.ndarray) -> "JoinedTable":
         if self._derived(name) or any(table.find(name) for table in self.tables):
             raise InputError(f"there is a column '{name}' already; give the new one another name")
         return replace(

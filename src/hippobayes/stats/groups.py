@@ -8,7 +8,7 @@ from scipy import stats
 
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import InputError
-from hippobayes.stats.intervals import Estimate
+from hippobayes.stats.intervals import Interval
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ def cohens_d(a: FloatArray, b: FloatArray) -> float:
     return float((a.mean() - b.mean()) / np.sqrt(_pooled_variance([a, b])))
 
 
-def correlation(a: FloatArray, b: FloatArray) -> tuple[Estimate, float]:
+def correlation(a: FloatArray, b: FloatArray) -> tuple[Interval, float]:
     """Pearson's r with Fisher's interval, and its two-sided p."""
     if len(a) < 4:
         raise InputError(f"{len(a)} people have both values, and a correlation needs 4")
     if not (np.ptp(a) and np.ptp(b)):
         raise InputError("one of the two is constant")
     result = stats.pearsonr(a, b)
-    return Estimate(float(result.statistic), *result.confidence_interval()), float(result.pvalue)
+    return Interval(float(result.statistic), *result.confidence_interval()), float(result.pvalue)
 
 
 def holm(p: FloatArray) -> FloatArray:

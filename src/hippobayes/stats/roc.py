@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri, owens_t
 
 from hippobayes.arrays import BoolArray, FloatArray, IntArray
 from hippobayes.errors import InputError
-from hippobayes.stats.intervals import Z_95, Estimate
+from hippobayes.stats.intervals import Z_95, Interval
 
 Criterion = Literal["youden", "accuracy"]
 _SORT_ALL_UP_TO, _BINS = 1000, 256
@@ -45,12 +45,12 @@ def auc(labels: BoolArray, scores: FloatArray) -> float:
     return float(_placements(*_by_class(labels, scores, least=1))[0].mean())
 
 
-def auc_interval(labels: BoolArray, scores: FloatArray) -> Estimate:
+def auc_interval(labels: BoolArray, scores: FloatArray) -> Interval:
     """The area with DeLong's (1988) 95% interval, clipped to [0, 1]."""
     placements = _placements(*_by_class(labels, scores, least=2))
     area = float(placements[0].mean())
     half = Z_95 * _delong_variance(*placements) ** 0.5
-    return Estimate(area, max(area - half, 0.0), min(area + half, 1.0))
+    return Interval(area, max(area - half, 0.0), min(area + half, 1.0))
 
 
 def compare_delong(labels: BoolArray, first: FloatArray, second: FloatArray) -> Comparison:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hippobayes.arrays import BoolArray, FloatArray, IntArray
-from hippobayes.stats.intervals import Estimate, wilson
 from hippobayes.stats.roc import Criterion, best_threshold
 
 Partition = Sequence[IntArray]  # the people whom each fold holds out; everyone is in one
@@ -75,24 +74,3 @@ def cross_validate(
             calls[repeat, held_out] = fitted.values[held_out] > thresholds[-1]
             shrinkage = max(shrinkage, fitted.shrinkage)
     return Validation(scores.mean(axis=0), calls, np.array(thresholds), shrinkage)
-
-
-def call_rates(labels: BoolArray, calls: BoolArray) -> dict[str, Estimate]:
-    """Accuracy, sensitivity, specificity and the predictive values of (repeats, people) `calls`.
-
-    Counts are averaged over repeats, and each rate has Wilson's interval on its own denominator.
-    A predictive value is left out when nobody got that call.
-    """
-    right = calls == labels
-    cases = {
-        "accuracy": np.ones_like(calls),
-        "sensitivity": np.broadcast_to(labels, calls.shape),
-        "specificity": np.broadcast_to(~labels, calls.shape),
-        "ppv": calls,
-        "npv": ~calls,
-    }
-    return {
-        name: wilson(float(right[among].mean()), among.sum() / len(calls))
-        for name, among in cases.items()
-        if among.any()
-    }
