@@ -6,12 +6,12 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from hippobayes.cohort import planning
+from hippobayes.cohort.analyses.reference import read_reference, saved_fit
 from hippobayes.cohort.measures import Measure
-from hippobayes.cohort.reference import read_reference, saved_fit
-from hippobayes.cohort.scan_study import ScanStudy
-from hippobayes.cohort.step_classify import classify_step
-from hippobayes.cohort.step_norms import norms_step
-from hippobayes.cohort.step_prognosis import prognosis_step
+from hippobayes.cohort.scans.classify import classify_step
+from hippobayes.cohort.scans.norms import norms_step
+from hippobayes.cohort.scans.prognosis import prognosis_step
+from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, write_record

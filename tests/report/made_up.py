@@ -11,10 +11,10 @@ from nibabel.affines import apply_affine, from_matvec
 
 from hippobayes.atlas.model import default_atlas_path, load_atlas
 from hippobayes.cohort import planning
-from hippobayes.cohort.scan_study import ScanStudy
-from hippobayes.cohort.step_classify import classify_step
-from hippobayes.cohort.step_norms import norms_step
-from hippobayes.cohort.step_prognosis import prognosis_step
+from hippobayes.cohort.scans.classify import classify_step
+from hippobayes.cohort.scans.norms import norms_step
+from hippobayes.cohort.scans.prognosis import prognosis_step
+from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.io.images import Image, write_image
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, run_analysis, write_record

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hippobayes.cohort.scan_study import ScanStudy
-from hippobayes.cohort.step_classify import classify_step
+from hippobayes.cohort.scans.classify import classify_step
+from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.io.records import run_analysis
 from hippobayes.pipeline.jobs import begin
 from hippobayes.pipeline.study import load_study

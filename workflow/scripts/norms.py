@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hippobayes.cohort.scan_study import ScanStudy
-from hippobayes.cohort.step_norms import norms_step
+from hippobayes.cohort.scans.norms import norms_step
+from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.io.records import run_analysis
 from hippobayes.pipeline.jobs import begin
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from hippobayes.cohort.scan_study import ScanStudy
-from hippobayes.cohort.step_prognosis import prognosis_step
+from hippobayes.cohort.scans.prognosis import prognosis_step
+from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.io.records import run_analysis
 from hippobayes.pipeline.jobs import begin
 

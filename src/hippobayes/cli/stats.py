@@ -141,9 +141,9 @@ def _add_validation(group: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from dataclasses import fields
 
-    from hippobayes.cohort.from_table import analyse_table
-    from hippobayes.cohort.request import Request
-    from hippobayes.cohort.stats_folder import check_folder, write_folder
+    from hippobayes.cohort.tables.folder import check_folder, write_folder
+    from hippobayes.cohort.tables.request import Request
+    from hippobayes.cohort.tables.study import analyse_table
 
     _check_options(args)
     options: dict[str, Any] = vars(args) | {"settings": _settings(args)}

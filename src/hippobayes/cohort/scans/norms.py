@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hippobayes.cohort.changes import Visits, add_changes
+from hippobayes.cohort.analyses.changes import Visits, add_changes
+from hippobayes.cohort.analyses.norms import add_norms
+from hippobayes.cohort.analyses.reference import Reference, read_reference, write_reference
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.norms import add_norms
-from hippobayes.cohort.reference import Reference, read_reference, write_reference
-from hippobayes.cohort.scan_study import WHOLE, ScanStudy
+from hippobayes.cohort.scans.study import WHOLE, ScanStudy
 from hippobayes.io import freesurfer_stats
 from hippobayes.io.records import Record
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray, FloatArray
-from hippobayes.cohort.comparison import compare, evaluate_all
-from hippobayes.cohort.evaluation import Scheme
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Sample
-from hippobayes.cohort.methods import Method
+from hippobayes.cohort.scoring.comparison import compare, evaluate_all
+from hippobayes.cohort.scoring.evaluation import Scheme
+from hippobayes.cohort.scoring.methods import Method
 from hippobayes.errors import InputError
 from hippobayes.stats.roc import require_classes
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hippobayes.cohort import methods
-from hippobayes.cohort.descriptions import add_correlations, add_descriptions
-from hippobayes.cohort.evaluation import Scheme
-from hippobayes.cohort.norms import adjust_all
-from hippobayes.cohort.prognosis import Outcomes, add_prognosis
-from hippobayes.cohort.reference import read_reference
-from hippobayes.cohort.scan_study import MASK_MEASURES, MASK_RATIO, WHOLE, ScanStudy
+from hippobayes.cohort.analyses.descriptions import add_correlations, add_descriptions
+from hippobayes.cohort.analyses.norms import adjust_all
+from hippobayes.cohort.analyses.prognosis import Outcomes, add_prognosis
+from hippobayes.cohort.analyses.reference import read_reference
+from hippobayes.cohort.scans.study import MASK_MEASURES, MASK_RATIO, WHOLE, ScanStudy
+from hippobayes.cohort.scoring import methods
+from hippobayes.cohort.scoring.evaluation import Scheme
 from hippobayes.errors import InputError
 from hippobayes.io.records import Record
 from hippobayes.io.wording import listing

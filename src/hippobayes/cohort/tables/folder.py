@@ -6,9 +6,9 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
+from hippobayes.cohort.analyses.reference import Reference, write_reference
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.reference import Reference, write_reference
-from hippobayes.cohort.request import Request
+from hippobayes.cohort.tables.request import Request
 from hippobayes.errors import InputError
 from hippobayes.io.atomic import write_json
 from hippobayes.io.layout import Layout

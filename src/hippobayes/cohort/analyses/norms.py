@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import BoolArray
-from hippobayes.cohort import methods
+from hippobayes.cohort.analyses.reference import Norm, Reference, saved_fit
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure, incomplete, matrix
-from hippobayes.cohort.reference import Norm, Reference, saved_fit
+from hippobayes.cohort.scoring import methods
 from hippobayes.stats.adjustment import Adjustment, fit_adjustment
 from hippobayes.stats.intervals import Z_95
 

@@ -10,7 +10,7 @@ import pandas as pd
 from hippobayes.arrays import Array, BoolArray, FloatArray
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Sample
-from hippobayes.cohort.methods import Method
+from hippobayes.cohort.scoring.methods import Method
 from hippobayes.errors import InputError
 from hippobayes.seeds import random_stream
 from hippobayes.stats import roc

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from hippobayes.cohort import methods
-from hippobayes.cohort.baseline import freesurfer_methods
-from hippobayes.cohort.comparison import compare, evaluate_all
-from hippobayes.cohort.descriptions import add_descriptions, contrast_groups
-from hippobayes.cohort.differences import add_differences
-from hippobayes.cohort.evaluation import Evaluation, Scheme, evaluate_given
+from hippobayes.cohort.analyses.descriptions import add_descriptions, contrast_groups
+from hippobayes.cohort.analyses.differences import add_differences
+from hippobayes.cohort.analyses.norms import adjust_all
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure
-from hippobayes.cohort.norms import adjust_all
-from hippobayes.cohort.scan_study import MASK_MEASURES, MASK_RATIO, WHOLE, ScanStudy
-from hippobayes.cohort.volume_methods import DrawReader, volume_methods
+from hippobayes.cohort.scans.freesurfer import freesurfer_methods
+from hippobayes.cohort.scans.study import MASK_MEASURES, MASK_RATIO, WHOLE, ScanStudy
+from hippobayes.cohort.scans.volume_methods import DrawReader, volume_methods
+from hippobayes.cohort.scoring import methods
+from hippobayes.cohort.scoring.comparison import compare, evaluate_all
+from hippobayes.cohort.scoring.evaluation import Evaluation, Scheme, evaluate_given
 from hippobayes.errors import InputError
 from hippobayes.io.records import Record, read_record
 from hippobayes.io.results import read_result

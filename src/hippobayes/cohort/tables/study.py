@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import BoolArray, FloatArray
-from hippobayes.cohort import methods
-from hippobayes.cohort.changes import Visits, add_changes
-from hippobayes.cohort.comparison import compare, evaluate_all
-from hippobayes.cohort.descriptions import add_correlations, add_descriptions, contrast_groups
-from hippobayes.cohort.differences import add_differences
-from hippobayes.cohort.evaluation import Scheme
+from hippobayes.cohort.analyses.changes import Visits, add_changes
+from hippobayes.cohort.analyses.descriptions import (
+    add_correlations,
+    add_descriptions,
+    contrast_groups,
+)
+from hippobayes.cohort.analyses.differences import add_differences
+from hippobayes.cohort.analyses.norms import Adjustable, add_norms, adjust_all
+from hippobayes.cohort.analyses.prognosis import Outcomes, add_prognosis
+from hippobayes.cohort.analyses.reference import Reference, read_reference
+from hippobayes.cohort.columns import Condition
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure, Sample, matrix, missing_from, note_twins
-from hippobayes.cohort.norms import Adjustable, add_norms, adjust_all
-from hippobayes.cohort.prognosis import Outcomes, add_prognosis
-from hippobayes.cohort.reference import Reference, read_reference
-from hippobayes.cohort.request import Request, Rows, select_rows
-from hippobayes.cohort.sheet import Condition
+from hippobayes.cohort.scoring import methods
+from hippobayes.cohort.scoring.comparison import compare, evaluate_all
+from hippobayes.cohort.scoring.evaluation import Scheme
+from hippobayes.cohort.tables.request import Request, Rows, select_rows
 from hippobayes.errors import InputError
 from hippobayes.io.groups import contrast_labels, rows_with, value_key
 from hippobayes.stats.discriminant import Features

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import BoolArray, IntArray
-from hippobayes.cohort.differences import indicators
+from hippobayes.cohort.analyses.differences import indicators
 from hippobayes.cohort.measures import Measure
 from hippobayes.errors import InputError
 from hippobayes.io.groups import rows_with, value_key

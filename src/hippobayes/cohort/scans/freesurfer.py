@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hippobayes.cohort import methods
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure, incomplete
+from hippobayes.cohort.scoring import methods
 from hippobayes.errors import InputError
 from hippobayes.io.freesurfer_stats import find_files, read_aseg, read_subfields
 from hippobayes.stats.discriminant import Features

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.cohort import methods
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import incomplete, matrix, note_twins
-from hippobayes.cohort.scan_study import ScanStudy
+from hippobayes.cohort.scans.study import ScanStudy
+from hippobayes.cohort.scoring import methods
 from hippobayes.errors import InputError
 from hippobayes.io.layout import HEMISPHERES
 from hippobayes.io.results import read_result

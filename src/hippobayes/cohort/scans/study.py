@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray
+from hippobayes.cohort.analyses.norms import Adjustable
+from hippobayes.cohort.columns import JoinedTable
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure, Sample
-from hippobayes.cohort.norms import Adjustable
-from hippobayes.cohort.sheet import JoinedTable
 from hippobayes.errors import InputError
 from hippobayes.io.groups import value_key
 from hippobayes.io.layout import HEMISPHERES, Layout

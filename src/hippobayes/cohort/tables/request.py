@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray, FloatArray
+from hippobayes.cohort.columns import Condition, JoinedTable, person_key
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.sheet import Condition, JoinedTable, person_key
 from hippobayes.errors import InputError
 from hippobayes.io.tables import read_table
 from hippobayes.io.wording import listing

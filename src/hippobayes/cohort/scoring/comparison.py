@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hippobayes.cohort.evaluation import ROC_COLUMNS, Evaluation, Scheme, evaluate
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Sample
-from hippobayes.cohort.methods import Method
+from hippobayes.cohort.scoring.evaluation import ROC_COLUMNS, Evaluation, Scheme, evaluate
+from hippobayes.cohort.scoring.methods import Method
 from hippobayes.errors import InputError
 from hippobayes.stats import roc
 from hippobayes.stats.groups import holm

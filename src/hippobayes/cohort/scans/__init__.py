@@ -1,0 +1,1 @@
+"""The analyses on the scans of a run."""

@@ -1,0 +1,1 @@
+"""Scoring people by their measures, and judging the scores on those held out."""
