@@ -1,5 +1,5 @@
 from hippobayes.io.layout import Layout
-from hippobayes.pipeline.news import Job
+from hippobayes.pipeline.events import Job
 from hippobayes.pipeline.outcome import describe_crashes
 
 TRACEBACK = 'Traceback (most recent call last):\n  File "x.py", line 1\n    f()\nKeyError: 3\n'
@@ -8,7 +8,7 @@ TRACEBACK = 'Traceback (most recent call last):\n  File "x.py", line 1\n    f()\
 def test_of_jobs_that_failed_together_only_the_one_that_raised_is_blamed(tmp_path):
     (tmp_path / "b.log").write_text("some output\n" + TRACEBACK)
     (tmp_path / "a.log").write_text("some output\n")
-    innocent, guilty, unstarted = (Job("page", s, 1, f"{s}.log", False) for s in "abc")
+    innocent, guilty, unstarted = (Job("page", s, 1, f"{s}.log", None, False) for s in "abc")
     (crash,) = describe_crashes(Layout(tmp_path), [innocent, guilty, unstarted])
     assert (crash.scan, crash.cause) == ("b", "KeyError: 3")
     (killed,) = describe_crashes(Layout(tmp_path), [innocent, innocent])

@@ -121,8 +121,8 @@ class MadeUp:
         write_result(self.layout.scan_work(scan, "tissues.tsv"), table)
         problem = self.problems.get(scan, Record())
         records = {"source": Record(), "conform": Record(failure=problem.failure)}
-        figures = {"icv_mm3": rng.normal(1.45e6, 1e5)}
-        records["tissues"] = Record(problem.failure, problem.warnings, figures)
+        metrics = {"icv_mm3": rng.normal(1.45e6, 1e5)}
+        records["tissues"] = Record(problem.failure, problem.warnings, metrics)
         for step in self.steps:
             write_record(self.layout.record(scan, step), records.get(step, records["conform"]))
 

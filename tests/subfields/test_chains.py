@@ -82,7 +82,7 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
             chunk_step(chains, chain, span, tested_at, settings, seed=0)
         verdict = check_step(chains, [*tested_at, span[1]], tested_at, criteria)
         write_record(check_record(layout, "sub-1", "L", "mcmc", span[1]), verdict)
-    assert (verdict.figures["draws"], verdict.figures["converged"]) == (draws, converged)
+    assert (verdict.metrics["draws"], verdict.metrics["converged"]) == (draws, converged)
     assert chains.chunk(1, 30).exists() == (draws == 30)
     first, second = chains.traces(2, [10])
     assert not np.array_equal(first.volumes, second.volumes)

@@ -29,7 +29,7 @@ def test_tissues_are_recovered_on_the_scans_own_grid(processed, phantom):
     for tissue, least in ((1, 0.97), (2, 0.97), (3, 0.8)):
         assert dice(labels.data == tissue, phantom.tissues == tissue) > least
     assert dice(mask.data > 0, phantom.tissues > 0) > 0.98
-    assert record.figures["icv_mm3"] == pytest.approx(phantom.icv_mm3, rel=0.04)
+    assert record.metrics["icv_mm3"] == pytest.approx(phantom.icv_mm3, rel=0.04)
 
 
 def test_the_warp_finds_the_hippocampus_within_a_millimetre(fit, phantom, template):
@@ -60,7 +60,7 @@ def test_a_stripped_scan_has_the_same_icv(process, fit, phantom):
     inside = ndimage.binary_fill_holes(phantom.tissues > 0)
     _, record = process(Image(phantom.image.data * inside, phantom.image.affine))
     assert record.warnings == []
-    assert record.figures["icv_mm3"] == pytest.approx(fit.icv_mm3, rel=0.03)
+    assert record.metrics["icv_mm3"] == pytest.approx(fit.icv_mm3, rel=0.03)
 
 
 def test_a_scan_cut_through_the_hippocampi_is_refused(process, phantom):
@@ -86,9 +86,9 @@ def test_limits_warn_and_refuse_in_both_directions():
     assert qc.judge({"icv_mm3": 1.5e6, "contrast": 3}) == []
     assert "small" in qc.judge({"icv_mm3": 0.9e6})[0]
     assert "large" in qc.judge({"icv_mm3": 2.3e6})[0]
-    for figures in ({"icv_mm3": 4e5}, {"icv_mm3": 4e6}, {"contrast": float("nan")}):
+    for metrics in ({"icv_mm3": 4e5}, {"icv_mm3": 4e6}, {"contrast": float("nan")}):
         with pytest.raises(ScanError):
-            qc.judge(figures)
+            qc.judge(metrics)
 
 
 def test_a_real_scan_agrees_with_its_reference_labels(process, shared_data):

@@ -85,7 +85,7 @@ def test_priors_from_controls_lean_towards_them(processed, template):
     members.write_text("scan\tlabel\tsplit\nsub-1\t0\ttrain\nsub-2\t1\ttrain\nsub-3\t0\ttest\n")
     record = make_priors(layout, members)
     made, bundled = read_image(record.files[0]).data, template.counts.data
-    assert record.figures == {"controls": 1}
+    assert record.metrics == {"controls": 1}
     assert (made.sum(axis=-1) == 255).all()
     np.testing.assert_array_equal(made, made[::-1])
     # The phantom has the likeliest class everywhere, so it sharpens the priors.

@@ -63,7 +63,7 @@ def test_the_published_map_has_the_volume_of_the_scans_grey_matter(fit, tmp_path
     grey = read_image(record.files[0])
     native = fit.probabilities.data[..., 0].sum(dtype=float) * (2 * 0.9) ** 3
     assert grey.data.sum(dtype=float) * 4**3 == pytest.approx(native, rel=0.005)
-    assert abs(record.figures["modulated_gm_change_percent"]) < 0.5
+    assert abs(record.metrics["modulated_gm_change_percent"]) < 0.5
     assert record.warnings == []
 
 

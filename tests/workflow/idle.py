@@ -58,7 +58,7 @@ def volumes(method):
 
 STEPS = {
     "conform": conform,
-    "tissues": lambda: Record(figures={"icv_mm3": 1.5e6}),
+    "tissues": lambda: Record(metrics={"icv_mm3": 1.5e6}),
     "map": lambda: volumes("map"),
     "posterior": lambda: volumes("mcmc"),
 }

@@ -22,6 +22,6 @@ rule build_atlas:
         **needs(mem_mb=1000 + 40 * len(TRACINGS), minutes=5 + len(TRACINGS)),
     params:
         vertices=config["atlas"]["vertices"],
-        code=code_hash("atlas", "mesh"),
+        code=code_hash("build_atlas.py"),
     script:
         "../scripts/build_atlas.py"

@@ -6,11 +6,9 @@ from hippobayes.cohort.planning import (
     classify_settings,
     freesurfer_files,
     norm_settings,
-    prognosis_obstacle,
     prognosis_settings,
 )
 
-COHORT_CODE = code_hash("cohort", "stats", "io/freesurfer_stats.py", "io/results.py")
 COHORT_NEEDS = needs(mem_mb=600 + len(SCANS) // 4, minutes=5 + len(SCANS) // 200)
 SAVED_ADJUSTMENT = [path for path in [config["adjustment"]["reference"]] if path]
 SUBJECTS_DIR = config["freesurfer"]["subjects_dir"] or STUDY.subjects_dir
@@ -32,7 +30,7 @@ rule norms:
         **COHORT_NEEDS,
     params:
         settings=norm_settings(config, STUDY.column),
-        code=COHORT_CODE,
+        code=code_hash("norms.py"),
     script:
         "../scripts/norms.py"
 
@@ -58,7 +56,7 @@ rule classify:
         settings=classify_settings(config, STUDY.column),
         joined=lambda wildcards: [name for name in JOINED if planned(name)],
         subjects_dir=lambda wildcards: SUBJECTS_DIR,
-        code=COHORT_CODE,
+        code=code_hash("classify.py"),
     script:
         "../scripts/classify.py"
 
@@ -78,16 +76,10 @@ rule prognosis:
         **COHORT_NEEDS,
     params:
         settings=prognosis_settings(config, STUDY.column),
-        code=COHORT_CODE,
+        code=code_hash("prognosis.py"),
     script:
         "../scripts/prognosis.py"
 
 
-if prognosis_obstacle(config, STUDY.column):
-    leave_out("prognosis", prognosis_obstacle(config, STUDY.column))
-
-RESULTS.append(LAYOUT.analysis("norms"))
-if any(map(planned, ["classify", *JOINED])):
+if not planned("classify") and any(map(planned, JOINED)):
     RESULTS.append(LAYOUT.analysis("classify"))
-if planned("prognosis"):
-    RESULTS.append(LAYOUT.analysis("prognosis"))

@@ -5,6 +5,7 @@ from pathlib import Path
 from hippobayes.io.bundled import bundled
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.names import SCAN_PATTERN
+from hippobayes.pipeline.analyses import planned_analyses, scan_steps, volume_steps
 from hippobayes.pipeline.declarations import code_hash, needs, scan_log, study_log
 from hippobayes.pipeline.hooks import (
     check_plan,
@@ -22,7 +23,6 @@ ENVIRONMENT = str(bundled("envs", "environment.yaml"))
 SCANS = STUDY.processed
 TRAINING_SCANS = STUDY.training_scans
 planned = STUDY.planned
-leave_out = STUDY.leave_out
 
 PARTICIPANTS = LAYOUT.work("participants.tsv")
 MEMBERS = LAYOUT.work("members.tsv")  # one usable scan a person
@@ -32,11 +32,12 @@ SCANS_TABLE = LAYOUT.group("scans.tsv")
 VOLUMES = LAYOUT.group("volumes.tsv")
 PROVENANCE = LAYOUT.root / "provenance.json"
 
-# Each stage adds to these: the steps whose records enter scans.tsv, and the files to build.
-MAP_STEPS = ["source", "conform", "tissues", "map"]
-VOLUME_STEPS = MAP_STEPS + ["posterior"] * planned("volumes")
-SCAN_STEPS = list(VOLUME_STEPS)
-RESULTS = []
+# The steps whose records enter scans.tsv, and the files to build. Rule files add to the files.
+PLANNED = planned_analyses(STUDY)
+SCAN_STEPS = scan_steps(PLANNED)
+VOLUME_STEPS = volume_steps(PLANNED)
+MAP_STEPS = VOLUME_STEPS[: VOLUME_STEPS.index("map") + 1]
+RESULTS = [LAYOUT.analysis(each.name) for each in PLANNED if each.has_cohort_step]
 
 
 wildcard_constraints:

@@ -7,19 +7,6 @@ STUDY_TEMPLATE = MORPHOMETRY["template"] == "study"
 # A fixed number of rounds is planned. Those after convergence do nothing.
 TEMPLATE_ROUNDS = MORPHOMETRY["template_rounds"] if STUDY_TEMPLATE else 0
 TEMPLATE_SCANS = TRAINING_SCANS if STUDY_TEMPLATE else []
-REGION_CODE = code_hash("morphometry/extraction.py", "morphometry/regions.py")
-REGISTRATION_MODULES = """
-    average banded descent folding interpolation posterior precision pyramid
-    splines variational warp
-"""
-REGISTRATION_CODE = code_hash(
-    *(f"registration/{name}.py" for name in REGISTRATION_MODULES.split()),
-    "stats/smoothness.py",
-    "morphometry/warps.py",
-)
-TEMPLATE_CODE = REGISTRATION_CODE + code_hash(
-    "morphometry/template.py", "morphometry/progress.py"
-)
 
 
 rule morphometry_regions:
@@ -37,7 +24,7 @@ rule morphometry_regions:
         **needs(mem_mb=800, minutes=2),
     params:
         voxel_mm=MORPHOMETRY["voxel_mm"],
-        code=REGION_CODE,
+        code=code_hash("morphometry_regions.py"),
     script:
         "../scripts/morphometry_regions.py"
 
@@ -56,7 +43,7 @@ rule morphometry_first_template:
     params:
         training=TEMPLATE_SCANS if STUDY_TEMPLATE else None,
         voxel_mm=MORPHOMETRY["voxel_mm"],
-        code=TEMPLATE_CODE if STUDY_TEMPLATE else REGION_CODE,
+        code=code_hash("morphometry_first_template.py"),
     script:
         "../scripts/morphometry_first_template.py"
 
@@ -82,7 +69,7 @@ rule morphometry_round:
             knot_spacing=MORPHOMETRY["tbm_knots_mm"],
             max_iterations=MORPHOMETRY["max_iterations"],
         ),
-        code=TEMPLATE_CODE,
+        code=code_hash("morphometry_round.py"),
     script:
         "../scripts/morphometry_round.py"
 
@@ -104,7 +91,7 @@ rule morphometry_template:
     resources:
         **needs(mem_mb=800, minutes=2 + len(SCANS) // 100),
     params:
-        code=TEMPLATE_CODE,
+        code=code_hash("morphometry_template.py"),
     script:
         "../scripts/morphometry_template.py"
 
@@ -129,7 +116,7 @@ rule morphometry_register:
             k: MORPHOMETRY[k]
             for k in ("tbm_knots_mm", "vbm_knots_mm", "max_iterations")
         },
-        code=REGISTRATION_CODE + code_hash("morphometry/steps.py"),
+        code=code_hash("morphometry_register.py"),
     script:
         "../scripts/morphometry_register.py"
 
@@ -151,7 +138,7 @@ rule morphometry_features:
         rounds=TEMPLATE_ROUNDS,
         draws=MORPHOMETRY["draws"],
         seed=config["seed"],
-        code=code_hash("morphometry/features.py", "morphometry/draws.py"),
+        code=code_hash("morphometry_features.py"),
     script:
         "../scripts/morphometry_features.py"
 
@@ -179,17 +166,6 @@ rule morphometry_ensembles:
             rounds=TEMPLATE_ROUNDS,
         ),
         seed=config["seed"],
-        code=code_hash(
-            "learn/ensembles.py",
-            "learn/ensembles_svm.py",
-            "morphometry/analysis.py",
-            "morphometry/classify.py",
-            "stats/roc.py",
-        ),
+        code=code_hash("morphometry_ensembles.py"),
     script:
         "../scripts/morphometry_ensembles.py"
-
-
-if planned("morphometry"):
-    SCAN_STEPS.extend(["registration", "features"])
-    RESULTS.append(LAYOUT.analysis("morphometry"))

@@ -7,7 +7,6 @@ from hippobayes.report.paths import (
     page_path,
 )
 
-PAGE_STEPS = list(dict.fromkeys(SCAN_STEPS))
 PAGES = [page_path(LAYOUT, scan) for scan in SCANS]
 ANALYSES = [
     path.stem for path in map(Path, RESULTS) if path == LAYOUT.analysis(path.stem)
@@ -32,14 +31,14 @@ rule color_tables:
     conda:
         ENVIRONMENT
     params:
-        code=code_hash("report/colour_tables.py", "report/palette.py"),
+        code=code_hash("color_tables.py"),
     script:
         "../scripts/color_tables.py"
 
 
 rule scan_page:
     input:
-        [LAYOUT.record("{scan}", step) for step in PAGE_STEPS],
+        [LAYOUT.record("{scan}", step) for step in SCAN_STEPS],
         labels=LAYOUT.label_table,
     output:
         report(
@@ -57,11 +56,11 @@ rule scan_page:
     resources:
         **needs(mem_mb=700, minutes=1),
     params:
-        steps=PAGE_STEPS,
+        steps=SCAN_STEPS,
         mask=lambda wildcards: config["tissues"]["mask"],
         space=config["tissues"]["space"],
         simulated=STUDY.simulated,
-        code=code_hash("report"),
+        code=code_hash("scan_page.py"),
     script:
         "../scripts/scan_page.py"
 
@@ -99,7 +98,7 @@ rule study_report:
         **needs(mem_mb=900 + len(SCANS) // 4, minutes=3 + len(SCANS) // 500),
     params:
         analyses=ANALYSES,
-        code=code_hash("report"),
+        code=code_hash("study_report.py"),
     script:
         "../scripts/study_report.py"
 

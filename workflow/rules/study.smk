@@ -3,7 +3,6 @@
 from hippobayes import __version__
 from hippobayes.pipeline.sources import fingerprint
 
-TABLE_CODE = code_hash("pipeline/tables.py", "pipeline/verdicts.py", "io/results.py")
 ROSTER = STUDY.digest("scans", "set_aside")
 # Chains can change who is in the statistics only where a warning shuts a scan out.
 MEMBER_STEPS = MAP_STEPS if config["qc"]["include_warned"] else VOLUME_STEPS
@@ -27,6 +26,7 @@ rule source:
     params:
         path=lambda wildcards: STUDY.scans[wildcards.scan].path,
         state=lambda wildcards: fingerprint(STUDY.scans[wildcards.scan].path),
+        code=code_hash("source.py"),
     script:
         "../scripts/source.py"
 
@@ -46,7 +46,7 @@ if config["input"] is None:
             **needs(mem_mb=1500, minutes=2),
         params:
             seed=config["seed"],
-            code=code_hash("simulate", str(bundled("resources"))),
+            code=code_hash("simulate.py"),
         script:
             "../scripts/simulate.py"
 
@@ -69,7 +69,7 @@ rule participants:
         ENVIRONMENT
     params:
         people=STUDY.digest("people"),
-        code=TABLE_CODE,
+        code=code_hash("participants.py"),
     script:
         "../scripts/participants.py"
 
@@ -88,7 +88,7 @@ rule members:
         steps=MEMBER_STEPS,
         include_warned=config["qc"]["include_warned"],
         design=STUDY.digest("design"),
-        code=TABLE_CODE,
+        code=code_hash("members.py"),
     script:
         "../scripts/members.py"
 
@@ -106,14 +106,14 @@ rule cohort_table:
         ENVIRONMENT
     params:
         visits=STUDY.digest("visits"),
-        code=TABLE_CODE,
+        code=code_hash("cohort_table.py"),
     script:
         "../scripts/cohort_table.py"
 
 
 rule scans_table:
     input:
-        scan_records(*dict.fromkeys(SCAN_STEPS)),
+        scan_records(*SCAN_STEPS),
         members=MEMBERS,
     output:
         SCANS_TABLE,
@@ -122,10 +122,10 @@ rule scans_table:
     conda:
         ENVIRONMENT
     params:
-        steps=list(dict.fromkeys(SCAN_STEPS)),
+        steps=SCAN_STEPS,
         roster=ROSTER,
         people=STUDY.digest("identities"),
-        code=TABLE_CODE,
+        code=code_hash("scans_table.py"),
     script:
         "../scripts/scans_table.py"
 
@@ -144,7 +144,7 @@ rule volumes_table:
     params:
         steps=VOLUME_STEPS,
         roster=ROSTER,
-        code=TABLE_CODE,
+        code=code_hash("volumes_table.py"),
     script:
         "../scripts/volumes_table.py"
 
@@ -163,7 +163,7 @@ rule provenance:
         settings=lambda wildcards: config,
         study=STUDY.digest("scans", "people", "left_out", "notes", "simulated"),
         version=__version__,
-        code=code_hash("."),
+        code=code_hash("provenance.py"),
     script:
         "../scripts/provenance.py"
 

@@ -9,16 +9,6 @@ SAMPLING = config["sampling"]
 SCHEDULE = Schedule.of(SAMPLING)
 CHAINS = range(1, SAMPLING["chains"] + 1)
 METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
-MODEL_CODE = (
-    "simd.py",
-    "mesh",
-    "mcmc/kernel_mixture.py",
-    "mcmc/metrics.py",
-    "mcmc/mixture.py",
-    "subfields/model.py",
-    "subfields/shading.py",
-)
-IMAGE_CODE = ("subfields/maps.py", "subfields/steps_map.py", "subfields/summary.py")
 
 
 wildcard_constraints:
@@ -39,7 +29,7 @@ rule label_table:
     resources:
         **needs(mem_mb=400, minutes=1),
     params:
-        code=code_hash("subfields/labels.py"),
+        code=code_hash("label_table.py"),
     script:
         "../scripts/label_table.py"
 
@@ -60,7 +50,7 @@ rule fit_mesh:
         **needs(mem_mb=700, minutes=2),
     params:
         settings=config["subfields"],
-        code=code_hash(*MODEL_CODE, "subfields/fit.py", "subfields/evidence.py"),
+        code=code_hash("fit_mesh.py"),
     script:
         "../scripts/fit_mesh.py"
 
@@ -80,7 +70,7 @@ rule point_estimate:
         **needs(mem_mb=900, minutes=1),
     params:
         seed=config["seed"],
-        code=code_hash(*IMAGE_CODE),
+        code=code_hash("point_estimate.py"),
     script:
         "../scripts/point_estimate.py"
 
@@ -112,13 +102,7 @@ rule sample_chunk:
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
         settings={key: SAMPLING[key] for key in TRANSITION},
         seed=config["seed"],
-        code=code_hash(
-            *MODEL_CODE,
-            "mcmc/hmc.py",
-            "mcmc/adaptation.py",
-            "subfields/chains.py",
-            "subfields/transitions.py",
-        ),
+        code=code_hash("sample_chunk.py"),
     script:
         "../scripts/sample_chunk.py"
 
@@ -147,7 +131,7 @@ rule check_convergence:
         ends=lambda w: SCHEDULE.ends_up_to(int(w.end)),
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
         criteria={key: SAMPLING[key] for key in CRITERIA},
-        code=code_hash("mcmc/summaries.py", "subfields/steps_chains.py"),
+        code=code_hash("check_convergence.py"),
     script:
         "../scripts/check_convergence.py"
 
@@ -173,6 +157,6 @@ rule posterior:
         methods=METHODS,
         sampling=SAMPLING,
         seed=config["seed"],
-        code=code_hash(*IMAGE_CODE, "subfields/steps_posterior.py"),
+        code=code_hash("posterior.py"),
     script:
         "../scripts/posterior.py"

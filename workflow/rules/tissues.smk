@@ -24,13 +24,7 @@ rule conform:
     resources:
         **needs(mem_mb=1200, minutes=2),
     params:
-        code=code_hash(
-            "io/images.py",
-            "registration/affine.py",
-            "tissues/conform.py",
-            "tissues/qc.py",
-            "tissues/steps.py",
-        ),
+        code=code_hash("conform.py"),
     script:
         "../scripts/conform.py"
 
@@ -51,12 +45,7 @@ rule tissues:
         **needs(mem_mb=1200, minutes=4),
     params:
         template=TISSUE_FILES | {"space": config["tissues"]["space"]},
-        code=code_hash(
-            "tissues",
-            "simd.py",
-            "registration/affine.py",
-            str(bundled("resources", "template")),
-        ),
+        code=code_hash("tissues.py"),
     script:
         "../scripts/tissues.py"
 
@@ -74,10 +63,6 @@ rule tissue_priors:
     resources:
         **needs(mem_mb=1600, minutes=5 + len(SCANS) // 6),
     params:
-        code=code_hash("tissues/priors.py"),
+        code=code_hash("tissue_priors.py"),
     script:
         "../scripts/tissue_priors.py"
-
-
-if config["tissues"]["make_priors"]:
-    RESULTS.append(LAYOUT.analysis("tissue_priors"))

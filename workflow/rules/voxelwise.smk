@@ -24,12 +24,7 @@ rule modulate:
         **needs(mem_mb=int(600 + 500 * max(VOXELWISE_SCALE, 1)), minutes=3),
     params:
         voxel_mm=config["voxelwise"]["voxel_mm"],
-        code=code_hash(
-            "registration/demons.py",
-            "registration/interpolation.py",
-            "voxelwise/modulate.py",
-            "voxelwise/normalise.py",
-        ),
+        code=code_hash("modulate.py"),
     script:
         "../scripts/modulate.py"
 
@@ -53,24 +48,6 @@ rule voxelwise:
         settings=config["voxelwise"]
         | {"covariates": list(VOXELWISE_COVARIATES.values())},
         seed=config["seed"],
-        code=code_hash(
-            *(f"learn/{name}.py" for name in ("conesta", "continuation", "fista")),
-            *(f"learn/{name}.py" for name in ("losses", "penalties", "problem")),
-            *(
-                f"voxelwise/{name}.py"
-                for name in ("analysis", "mixes", "rates", "sample")
-            ),
-            "stats/roc.py",
-            "stats/validation.py",
-        ),
+        code=code_hash("voxelwise.py"),
     script:
         "../scripts/voxelwise.py"
-
-
-for name, column in VOXELWISE_COVARIATES.items():
-    if column is None:
-        leave_out("voxelwise", f"the participants table has no column '{name}'")
-
-if planned("voxelwise"):
-    SCAN_STEPS.append("modulate")
-    RESULTS.append(LAYOUT.analysis("voxelwise"))

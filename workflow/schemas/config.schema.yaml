@@ -36,7 +36,7 @@ properties:
   targets:
     type: array
     minItems: 1
-    items: {enum: [map, volumes, classify, prognosis, morphometry, voxelwise, all]}
+    items: {type: string} # The choices come from the register of analyses.
     default: [all]
     description: What to compute. `all` is whatever the participants table allows.
   level:

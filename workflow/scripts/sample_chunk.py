@@ -11,4 +11,5 @@ run_step(
     lambda: chunk_step(
         chains, int(job.chain), span, params.tested_at, params.settings, params.seed, params.code
     ),
+    owns_files=False,
 )

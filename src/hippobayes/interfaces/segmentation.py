@@ -61,7 +61,7 @@ class SegmentTissues(SimpleInterface):
             brain_mask=str(layout.anat(_SCAN, "desc-brain_mask.nii.gz")),
             volumes=str(layout.scan_work(_SCAN, "tissues.tsv")),
             fit=str(fit_path(layout, _SCAN)),
-            icv_mm3=float(segmented.figures["icv_mm3"]),
+            icv_mm3=float(segmented.metrics["icv_mm3"]),
             warnings=conformed.warnings + segmented.warnings,
         )
         return runtime

@@ -1,1 +1,14 @@
 """Morphometry around each hippocampus under registration uncertainty (Simpson 2013)."""
+
+from hippobayes.analysis import Analysis
+
+ANALYSES = (
+    Analysis(
+        "morphometry",
+        needs=("tissues",),
+        compares_groups=True,
+        scan_steps=("registration", "features"),
+        reads=("tissues",),
+        has_cohort_step=True,
+    ),
+)

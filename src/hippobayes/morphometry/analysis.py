@@ -51,10 +51,10 @@ def analyse(layout: Layout, cohort: pd.DataFrame, settings: Mapping[str, Any], s
         *_write_template(layout, progress),
         *_write_moments(layout, people["scan"].iloc[0], results),
     ]
-    figures = {"template_rounds": progress.round, "template_change": progress.change}
+    metrics = {"template_rounds": progress.round, "template_change": progress.change}
     return Record(
         warnings=[*failed, *ageless, *_template_warnings(progress)],
-        figures={name: value for name, value in figures.items() if value},
+        metrics={name: value for name, value in metrics.items() if value},
         files=files,
     )
 

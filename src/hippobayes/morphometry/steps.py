@@ -37,8 +37,8 @@ def register_scan(layout: Layout, scan: str, rounds: int, settings: Mapping[str,
     }
     write_warps(warps_path(layout, scan), warps)
     warnings = [*template_troubles(layout, scan, rounds), *unconverged(warps)]
-    figures = {"registration_correlation": min(found.correlation for found in warps.values())}
-    return Record(warnings=warnings, figures=figures, files=[warps_path(layout, scan)])
+    metrics = {"registration_correlation": min(found.correlation for found in warps.values())}
+    return Record(warnings=warnings, metrics=metrics, files=[warps_path(layout, scan)])
 
 
 def draw_scan(layout: Layout, scan: str, rounds: int, count: int, seed: int) -> Record:
@@ -58,4 +58,4 @@ def draw_scan(layout: Layout, scan: str, rounds: int, count: int, seed: int) -> 
         for statistic, values in {"mean": draws.mean, "sd": draws.sd}.items():
             files.append(feature_path(layout, scan, name, f"{statistic}.nii.gz"))
             write_image(files[-1], draws.image(values))
-    return Record(figures={"draws_folded_percent": 100 * max(folded)}, files=files)
+    return Record(metrics={"draws_folded_percent": 100 * max(folded)}, files=files)

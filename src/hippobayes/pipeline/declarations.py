@@ -1,15 +1,16 @@
 """What rules declare with: logs, resources and hashes of code."""
 
-import hashlib
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hippobayes.imports import content_hash, imported_files
+from hippobayes.io.bundled import bundled
 from hippobayes.io.layout import Layout
 
-_PACKAGE = Path(__file__).resolve().parents[1]
 _LAUNCHER_MB = 400  # on a cluster, two Snakemake processes share the job's memory
 
 
@@ -36,13 +37,28 @@ def needs(mem_mb: int, minutes: int) -> dict[str, Callable[..., int]]:
 
 
 @cache
-def code_hash(*parts: str) -> str:
-    """A hash of some of the package's files and folders, so that editing them reruns a rule."""
-    digest = hashlib.sha256()
-    for part in parts:
-        path = _PACKAGE / part
-        files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
-        for file in files:
-            if "__pycache__" not in file.parts and not file.name.startswith("."):
-                digest.update(file.read_bytes())
-    return digest.hexdigest()[:16]
+def code_hash(script: str) -> str:
+    """A hash of `files_behind` a rule's script, so that editing any of them reruns the rule."""
+    return content_hash(files_behind(script))
+
+
+def files_behind(script: str) -> set[Path]:
+    """A script of ``workflow/scripts``, the code that it imports and the data that code names."""
+    sources = imported_files(bundled("workflow", "scripts", script))
+    return sources.union(*map(_data_files, sources))
+
+
+@cache
+def _data_files(source: Path) -> list[Path]:
+    named = list(_named_paths(source))
+    files = [file for path in named for file in (path, *path.rglob("*")) if file.is_file()]
+    return [f for f in files if "__pycache__" not in f.parts and not f.name.startswith(".")]
+
+
+def _named_paths(source: Path) -> Iterator[Path]:
+    """What `source` passes to `bundled`, as far as that is literal, and its Jinja templates."""
+    text = source.read_text(encoding="utf-8")
+    for arguments in re.findall(r'\bbundled\(((?:\s*"[^"]+",?)+)', text):
+        yield bundled(*re.findall(r'"([^"]+)"', arguments))
+    if "PackageLoader(" in text:
+        yield source.with_name("templates")

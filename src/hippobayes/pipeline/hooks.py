@@ -10,14 +10,15 @@ from typing import Any
 
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
+from hippobayes.pipeline.analyses import planned_analyses, volume_steps
+from hippobayes.pipeline.cleanup import remove_partial_files, withdraw_stale_results
 from hippobayes.pipeline.environment import prepare_environment
+from hippobayes.pipeline.events import EVENT, Job, Planned, Refused, Started
 from hippobayes.pipeline.jobs import COMPILER_LOCKS
 from hippobayes.pipeline.locking import claim, clear_stale_lock
-from hippobayes.pipeline.news import NEWS, Job, Planned, Refused, Started
 from hippobayes.pipeline.scheduling import streamline_scheduler
 from hippobayes.pipeline.settings import resolve_settings
 from hippobayes.pipeline.study import Study, load_study, save_study
-from hippobayes.pipeline.tidying import remove_partial_files
 
 SET_ASIDE = "_set_aside"  # in the config: scans whose jobs crashed earlier in this run
 
@@ -30,7 +31,7 @@ def refusing() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        _logger.error(f"error: {error}", extra={NEWS: Refused(str(error))})
+        _logger.error(f"error: {error}", extra={EVENT: Refused(str(error))})
         raise SystemExit(2) from None
 
 
@@ -67,14 +68,14 @@ def _enter(output: Path) -> None:
 
 
 def check_plan(study: Study, config: MutableMapping[str, Any], results: list[Path]) -> None:
-    """Once every rule file has had its say."""
+    """Refuse a target that cannot run, and announce the plan with its `results`."""
     from hippobayes.pipeline.planning import check_targets
 
     with refusing():
         check_targets(study, config)
     lines = [f"Left out {target}: {reason}." for target, reason in study.left_out.items()]
     lines = [f"Scans: {len(study.scans)}.", *study.notes, *lines]
-    _logger.info("\n".join(lines), extra={NEWS: Planned(study, results)})
+    _logger.info("\n".join(lines), extra={EVENT: Planned(study, results)})
 
 
 def start_run(study: Study, workflow: Any) -> None:
@@ -85,20 +86,24 @@ def start_run(study: Study, workflow: Any) -> None:
     shutil.rmtree(COMPILER_LOCKS, ignore_errors=True)
     save_study(Layout(Path()), study)
     streamline_scheduler(workflow, study.processed)
-    jobs = {job.jobid: _described(job, study) for job in workflow.dag.needrun_jobs()}
-    _logger.info(f"Working in {Path.cwd()}", extra={NEWS: Started(jobs)})
+    analyses = planned_analyses(study)
+    steps = {step for analysis in analyses for step in analysis.scan_steps}
+    last = volume_steps(analyses)[-1]
+    jobs = {job.jobid: _described(job, steps, last) for job in workflow.dag.needrun_jobs()}
+    _logger.info(f"Working in {Path.cwd()}", extra={EVENT: Started(jobs)})
 
 
-def _described(job: Any, study: Study) -> Job:
-    scan, last_step = job.wildcards.get("scan"), "posterior" if study.planned("volumes") else "map"
-    completes_scan = bool(scan) and str(Layout(Path()).record(scan, last_step)) in job.output
-    log = next(map(str, job.log), None)
-    return Job(job.rule.name, scan, job.resources.get("runtime", 1), log, completes_scan)
+def _described(job: Any, steps: set[str], last: str) -> Job:
+    """`steps` are those that the analyses declare, and the `last` completes a scan's volumes."""
+    scan, log = job.wildcards.get("scan"), next(map(str, job.log), None)
+    step = next((s for file in job.output if scan and (s := Path(file).stem) in steps), None)
+    return Job(job.rule.name, scan, job.resources.get("runtime", 1), log, step, step == last)
 
 
 def end_run(study: Study, config: MutableMapping[str, Any], results: list[Path]) -> None:
     """After the last job of a run in which none crashed."""
     from hippobayes.pipeline.outcome import read_outcome
 
+    withdraw_stale_results(Layout(Path()), study)
     outcome = read_outcome(Layout(Path.cwd()), Planned(study, results), config, [], finished=True)
     _logger.info("\n".join([outcome.headline, *(f"See {path}" for path in outcome.results)]))

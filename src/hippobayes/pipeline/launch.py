@@ -15,14 +15,16 @@ from hippobayes.errors import InputError
 from hippobayes.io.atomic import write_json
 from hippobayes.io.bundled import bundled
 from hippobayes.io.layout import Layout
+from hippobayes.io.records import withdraw
 from hippobayes.io.wording import counted
+from hippobayes.pipeline.cleanup import forget_lost_results
 from hippobayes.pipeline.environment import prepare_environment
+from hippobayes.pipeline.events import Job
 from hippobayes.pipeline.hooks import SET_ASIDE
 from hippobayes.pipeline.locking import claim, release
 from hippobayes.pipeline.outcome import Crash, Outcome, describe_crashes, disk_is_full, read_outcome
 from hippobayes.pipeline.planning import check_targets, plan_study
 from hippobayes.pipeline.progress import Listener, Watcher
-from hippobayes.pipeline.tidying import forget_lost_results
 
 _MEMORY_PER_CORE = 2 * 2**30
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
@@ -81,11 +83,19 @@ def _run_in_passes(settings: Mapping[str, Any], machine: Machine, listener: List
         new = describe_crashes(layout, watcher.crashed)
         crashes += new
         lost = {crash.scan for crash in new if crash.scan}
+        _withdraw_unfinished(layout, watcher.unfinished, lost)
         rest = set(watcher.plan.study.processed) - lost
         hopeless = not rest or disk_is_full(layout, new) or settings["level"] == "participant"
         if succeeded or not lost or hopeless:
             return read_outcome(layout, watcher.plan, settings, crashes, succeeded)
         listener.said(f"Jobs of {counted(len(lost), 'scan')} crashed. Finishing the others.")
+
+
+def _withdraw_unfinished(layout: Layout, jobs: list[Job], crashed: set[str]) -> None:
+    """What a crash kept from being made again is out of date, and must not stay published."""
+    for job in jobs:
+        if job.scan and job.step and job.scan in crashed:
+            withdraw(layout.record(job.scan, job.step))
 
 
 def _ask(settings: Mapping[str, Any], machine: Machine, listener: Listener) -> None:

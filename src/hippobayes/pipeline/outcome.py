@@ -12,8 +12,9 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import read_record
 from hippobayes.io.results import read_result
 from hippobayes.io.wording import counted
-from hippobayes.pipeline.news import Job, Planned
-from hippobayes.pipeline.verdicts import VOLUME_STEPS, scans_table
+from hippobayes.pipeline.analyses import planned_analyses, volume_steps
+from hippobayes.pipeline.events import Job, Planned
+from hippobayes.pipeline.status import scans_table
 
 COMPLETE, INCOMPLETE, SCANS_FAILED = 0, 1, 3
 _FULL_DISK_BYTES = 2**20
@@ -101,7 +102,7 @@ def read_outcome(
     if not finished or not all(path.exists() for path in wanted):
         return Outcome(layout, finished, crashes, disk_full=disk_is_full(layout, crashes))
     if settings["level"] == "participant":
-        steps = VOLUME_STEPS if study.planned("volumes") else VOLUME_STEPS[:-1]
+        steps = volume_steps(planned_analyses(study))
         scans, not_run = scans_table(layout, study, steps), {}
     else:
         scans = read_result(layout.group("scans.tsv"))

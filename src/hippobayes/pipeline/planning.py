@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hippobayes.analysis import Analysis
 from hippobayes.errors import InputError
 from hippobayes.io.discovery import ID_COLUMNS, Discovery, discover
 from hippobayes.io.layout import Layout
@@ -14,17 +15,17 @@ from hippobayes.io.problems import Problems
 from hippobayes.io.scans import Scan, scan_name
 from hippobayes.io.tables import Table, read_table
 from hippobayes.io.wording import counted, listing, suggestion
+from hippobayes.pipeline.analyses import ANALYSES, wanted
 from hippobayes.pipeline.participants import Roster, join_table
-from hippobayes.pipeline.study import ANALYSES, Study
+from hippobayes.pipeline.study import Study
 
 DEMO_FOLDER = Layout(Path()).work("simulated")
-_CONTRASTS = ("classify", "morphometry", "voxelwise")
 
 
 def plan_study(settings: Mapping[str, Any]) -> Study:
     """Find the scans and read the table of resolved `settings`. Nothing is written."""
     problems = Problems()
-    study = Study({}, targets=settings["targets"])
+    study = Study({}, targets=settings["targets"], analyses=wanted(settings))
     with problems.gathered():
         _check_output(settings)
     with problems.gathered():
@@ -43,8 +44,8 @@ def plan_study(settings: Mapping[str, Any]) -> Study:
     if found.scans:
         study = _selected(study, settings, problems)
     problems.raise_any()
-    _leave_out_impossible(study, settings)
-    return study
+    obstacles = {name: _obstacle(ANALYSES[name], study, settings) for name in study.analyses}
+    return replace(study, left_out={name: why for name, why in obstacles.items() if why})
 
 
 def check_targets(study: Study, settings: Mapping[str, Any]) -> None:
@@ -179,23 +180,26 @@ def _scans_called(identifier: str, study: Study, where: str) -> set[str]:
     return names
 
 
-def _leave_out_impossible(study: Study, settings: Mapping[str, Any]) -> None:
-    if settings["level"] == "participant":
-        for target in ANALYSES:
-            study.leave_out(target, "the level is 'participant'")
+def _obstacle(analysis: Analysis, study: Study, settings: Mapping[str, Any]) -> str | None:
+    """Why an analysis cannot run on this study."""
+    if settings["level"] == "participant" and analysis.is_target and not analysis.gives_volumes:
+        return "the level is 'participant'"
+    if analysis.compares_groups and (reason := _lack_of_groups(study, settings)):
+        return reason
+    return analysis.obstacle(settings, study.column)
+
+
+def _lack_of_groups(study: Study, settings: Mapping[str, Any]) -> str | None:
+    if settings["groups"]["column"] is None:
+        return "no groups were given (--group COLUMN --positive VALUE)"
     labels = {study.scans[n].participant: study.visits[n].label for n in _listed(study)[::-1]}
     positives, controls = (list(labels.values()).count(label) for label in (1, 0))
-    if settings["groups"]["column"] is None:
-        reason = "no groups were given (--group COLUMN --positive VALUE)"
-    elif min(positives, controls) < 2:
-        reason = (
-            f"it needs at least two people with a scan in each group, and there are "
-            f"{counted(positives, 'positive')} and {counted(controls, 'control')}"
-        )
-    else:
-        return
-    for target in _CONTRASTS:
-        study.leave_out(target, reason)
+    if min(positives, controls) >= 2:
+        return None
+    return (
+        f"it needs at least two people with a scan in each group, and there are "
+        f"{counted(positives, 'positive')} and {counted(controls, 'control')}"
+    )
 
 
 def _listed(study: Study) -> list[str]:

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Protocol
 
-from hippobayes.pipeline.news import NEWS, Job, Planned, Refused, Started
+from hippobayes.pipeline.events import EVENT, Job, Planned, Refused, Started
 from hippobayes.pipeline.study import Study
 
 # Snakemake catches Ctrl-C and SIGTERM itself, and tells of them only in these words.
@@ -49,15 +49,19 @@ class Watcher(logging.Filter):
         """The jobs that failed and have not succeeded since."""
         return [self._waiting[number] for number in sorted(self._erred & self._waiting.keys())]
 
+    @property
+    def unfinished(self) -> list[Job]:
+        return list(self._waiting.values())
+
     def filter(self, record: logging.LogRecord) -> bool:
-        news, event = getattr(record, NEWS, None), str(getattr(record, "event", ""))
-        if isinstance(news, Refused):
-            self.refusal = news.message
+        ours, event = getattr(record, EVENT, None), str(getattr(record, "event", ""))
+        if isinstance(ours, Refused):
+            self.refusal = ours.message
             return False
-        if isinstance(news, Planned):
-            self.plan = news
-        elif isinstance(news, Started):
-            self._start(news.jobs)
+        if isinstance(ours, Planned):
+            self.plan = ours
+        elif isinstance(ours, Started):
+            self._start(ours.jobs)
         elif event == "run_info":
             self.job_counts = record.__dict__.get("stats", {})
         elif event == "job_finished":

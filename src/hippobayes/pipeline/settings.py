@@ -16,6 +16,7 @@ from hippobayes.io.bundled import bundled
 from hippobayes.io.problems import Problems
 from hippobayes.io.text import decode, read_bytes
 from hippobayes.io.wording import listing, suggestion
+from hippobayes.pipeline.analyses import TARGETS
 
 Settings = dict[str, Any]
 Schema = Mapping[str, Any]
@@ -32,6 +33,7 @@ def schema() -> Schema:
         for path in sorted(bundled("workflow", "schemas").glob("*.schema.yaml"))
     }
     top = sections.pop("config")
+    top["properties"]["targets"]["items"] = {"enum": TARGETS}
     return top | {"properties": top["properties"] | sections}
 
 

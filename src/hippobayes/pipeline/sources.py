@@ -9,7 +9,6 @@ from hippobayes.io.atomic import write_text
 from hippobayes.io.dicom import convert_series, files_under
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
-from hippobayes.pipeline.tidying import withdraw_results
 
 
 def fingerprint(source: str) -> str:
@@ -41,7 +40,6 @@ def checksum_file(layout: Layout, scan: str) -> Path:
 
 def fetch_source(layout: Layout, scan: str, source: Path) -> Record:
     """The record's first file is the image: `source` itself, or its DICOM series converted."""
-    withdraw_results(layout, scan)
     checksum_file(layout, scan).unlink(missing_ok=True)
     try:
         digest = checksum(source)

@@ -13,8 +13,6 @@ from hippobayes.io.atomic import write_json
 from hippobayes.io.layout import Layout
 from hippobayes.io.scans import Scan
 
-ANALYSES = ("classify", "prognosis", "morphometry", "voxelwise")
-
 Cells = dict[str, str | None]
 
 
@@ -36,6 +34,7 @@ class Study:
     columns: dict[str, str] = field(default_factory=dict)  # cleaned name, by name in the table
     set_aside: dict[str, str] = field(default_factory=dict)  # why a scan is not processed
     targets: list[str] = field(default_factory=list)  # as asked for
+    analyses: list[str] = field(default_factory=list)  # those that the targets call for
     left_out: dict[str, str] = field(default_factory=dict)  # why a target cannot run
     notes: list[str] = field(default_factory=list)
     table: str | None = None
@@ -64,15 +63,9 @@ class Study:
         matches = [own for own in self.columns if name and column_key(own) == column_key(name)]
         return self.columns[name if name in matches else matches[0]] if name and matches else None
 
-    def planned(self, target: str) -> bool:
-        """Whether `target` is asked for, or needed by one that is, and can run."""
-        implied = target == "map" or (target == "volumes" and "classify" in self.targets)
-        asked = implied or target in self.targets or "all" in self.targets
-        return asked and target not in self.left_out
-
-    def leave_out(self, target: str, reason: str) -> None:
-        if self.planned(target):
-            self.left_out[target] = reason
+    def planned(self, name: str) -> bool:
+        """Whether an analysis is called for, and can run."""
+        return name in self.analyses and name not in self.left_out
 
     @property
     def design(self) -> dict[str, tuple[int | None, str | None]]:

@@ -8,8 +8,8 @@ import pandas as pd
 from hippobayes.io.layout import Layout
 from hippobayes.io.results import read_result, write_result
 from hippobayes.io.spreadsheets import write_workbook
+from hippobayes.pipeline.status import ID_COLUMNS, one_scan_each, scans_table, usable_scans
 from hippobayes.pipeline.study import Study
-from hippobayes.pipeline.verdicts import ID_COLUMNS, one_scan_each, scans_table, usable_scans
 
 VOLUME_COLUMNS = [
     *ID_COLUMNS,

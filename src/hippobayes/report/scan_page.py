@@ -11,7 +11,7 @@ from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import read_record
 from hippobayes.io.results import read_result
-from hippobayes.pipeline.verdicts import judge_scan
+from hippobayes.pipeline.status import judge_scan
 from hippobayes.report import formats, sparks, views
 from hippobayes.report.pages import SIDES, write_page
 from hippobayes.report.palette import SERIES, SKY, YELLOW
@@ -42,8 +42,8 @@ def write_scan_page(
         conformed = read_record(layout.record(scan, "conform")).files[0]
         content["plain"] = views.plain_panels(read_conformed(conformed).image)
     verdict = judge_scan(layout, scan, steps)
-    figures = {name: formats.significant(value) for name, value in verdict.figures.items()}
-    content |= {"scan": scan, "verdict": verdict, "figures": figures, "simulated": simulated}
+    metrics = {name: formats.significant(value) for name, value in verdict.metrics.items()}
+    content |= {"scan": scan, "verdict": verdict, "metrics": metrics, "simulated": simulated}
     write_page(page_path(layout, scan), "scan.html", **content)
 
 

@@ -38,7 +38,7 @@ def scans_section(results: Results) -> Section:
     sd = ", ± one posterior SD" if results.sampled else ""
     note = (
         f"Left and right are the whole hippocampus in mm³{sd}. Click a heading to sort, and a scan "
-        "for its own page. group/scans.tsv has more quality figures."
+        "for its own page. group/scans.tsv has more QC metrics."
     )
     blocks: list[Block] = [Table(columns, note, searchable=len(scans) > 20)]
     if thumbnails := _thumbnails(results, scans):

@@ -58,7 +58,7 @@ def chunk_step(
     A new rule for stopping reruns this step, which keeps draws that it would only make again.
     `code` is a hash of what computes them.
     """
-    if any(chains.verdict(test).figures["finished"] for test in tested_at):
+    if any(chains.verdict(test).metrics["finished"] for test in tested_at):
         return Record()
     from hippobayes.seeds import random_stream
     from hippobayes.subfields.chains import advance, has_origin, read_chunk, warm_up, write_chunk
@@ -86,10 +86,10 @@ def check_step(
 ) -> Record:
     """Test the chunks that end at `ends`, or repeat an earlier verdict that finished the chains.
 
-    The figures hold each structure's diagnostics as ``ess_0``, ``rhat_0`` and so on.
+    The metrics hold each structure's diagnostics as ``ess_0``, ``rhat_0`` and so on.
     """
     for test in tested_at:
-        if (earlier := chains.verdict(test)).figures["finished"]:
+        if (earlier := chains.verdict(test)).metrics["finished"]:
             return earlier
     import numpy as np
 
@@ -97,10 +97,10 @@ def check_step(
 
     ess, rhat = diagnose(np.array([t.volumes for t in chains.traces(criteria["chains"], ends)]))
     converged = bool(ess.min() >= criteria["min_ess"] and rhat.max() <= criteria["max_rhat"])
-    figures = {
+    metrics = {
         "draws": ends[-1],
         "converged": converged,
         "finished": converged and ends[-1] >= criteria["min_draws"],
     }
-    figures |= {f"ess_{i}": value for i, value in enumerate(ess)}
-    return Record(figures=figures | {f"rhat_{i}": value for i, value in enumerate(rhat)})
+    metrics |= {f"ess_{i}": value for i, value in enumerate(ess)}
+    return Record(metrics=metrics | {f"rhat_{i}": value for i, value in enumerate(rhat)})

@@ -69,7 +69,7 @@ def map_step(layout: Layout, scan: str, seed: int) -> Record:
     checked = check_volumes(rows)
     powers = {f"likelihood_power_{h}": fit.model.evidence.power for h, fit in fits.items()}
     files = [table, *publish(layout, scan, images)]
-    return replace(checked, figures=checked.figures | powers, files=files)
+    return replace(checked, metrics=checked.metrics | powers, files=files)
 
 
 def publish(layout: Layout, scan: str, images: Mapping[str, Image]) -> list[Path]:

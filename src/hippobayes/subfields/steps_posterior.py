@@ -31,7 +31,7 @@ class _Outcome:
 
 def _outcome(chains: Chains, fit: Fit, sampling: Mapping[str, Any]) -> _Outcome:
     schedule, anatomy = Schedule.of(sampling), fit.model.anatomy
-    verdict = chains.verdict(schedule.tests[-1]).figures
+    verdict = chains.verdict(schedule.tests[-1]).metrics
     traces = chains.traces(sampling["chains"], schedule.ends_up_to(int(verdict["draws"])))
     names = ("volumes", "variances", "means", "sds")
     stacked = [np.array([getattr(trace, name) for trace in traces]) for name in names]
@@ -74,6 +74,6 @@ def posterior_step(
         images |= crops(tissues.corrected, hemi, "mcmc", fit, pictured[hemi], rng)
     return Record(
         warnings=[warning for outcome in outcomes.values() for warning in outcome.warnings],
-        figures={"ess_min": rows.ess.min(), "rhat_max": rows.rhat.max()},
+        metrics={"ess_min": rows.ess.min(), "rhat_max": rows.rhat.max()},
         files=files + publish(layout, scan, images),
     )

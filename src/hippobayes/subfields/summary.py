@@ -41,4 +41,4 @@ def check_volumes(rows: pd.DataFrame) -> Record:
         warnings.append(
             f"the hippocampi differ by {abs(asymmetry):.0%}; the limit is {MOST_ASYMMETRY:.0%}"
         )
-    return Record(warnings=warnings, figures={"asymmetry": asymmetry})
+    return Record(warnings=warnings, metrics={"asymmetry": asymmetry})

@@ -1,1 +1,22 @@
 """Whole-head analysis: conforming a scan, unified segmentation, ICV and mask volumetry."""
+
+from hippobayes.analysis import Analysis, always
+from hippobayes.tissues.settings import TissueSettings
+
+ANALYSES = (
+    Analysis(
+        "tissues",
+        settings={"tissues": TissueSettings},
+        is_target=False,
+        runs_unasked=always,
+        scan_steps=("conform", "tissues"),
+        gives_volumes=True,
+    ),
+    Analysis(
+        "tissue_priors",
+        needs=("tissues",),
+        is_target=False,
+        runs_unasked=lambda config: config["tissues"]["make_priors"],
+        has_cohort_step=True,
+    ),
+)

@@ -1,4 +1,4 @@
-"""The figures by which a scan is judged, and their limits."""
+"""The QC metrics by which a scan is judged, and their limits."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,9 @@ from hippobayes.tissues.template import Template
 
 @dataclass(frozen=True)
 class Limit:
-    """A scan whose figure is past `warn` gets a warning; past `fail`, it is refused."""
+    """A scan whose metric is past `warn` gets a warning; past `fail`, it is refused."""
 
-    figure: str
+    metric: str
     warn: float
     fail: float
     complaint: str
@@ -39,12 +39,12 @@ LIMITS = (
 )
 
 
-def judge(figures: dict[str, float]) -> list[str]:
-    """The warnings that `figures` earn. Raises `ScanError` for the first that is past refusal."""
+def judge(metrics: dict[str, float]) -> list[str]:
+    """The warnings that `metrics` earn. Raises `ScanError` for the first that is past refusal."""
     warnings = []
-    for limit in (limit for limit in LIMITS if limit.figure in figures):
-        value = figures[limit.figure]
-        said = f"{limit.complaint} ({limit.figure} is {_plain(value)}; the limit is "
+    for limit in (limit for limit in LIMITS if limit.metric in metrics):
+        value = metrics[limit.metric]
+        said = f"{limit.complaint} ({limit.metric} is {_plain(value)}; the limit is "
         if limit.passed(value, limit.fail):
             raise ScanError(f"{said}{_plain(limit.fail)})")
         if limit.passed(value, limit.warn):
@@ -52,13 +52,13 @@ def judge(figures: dict[str, float]) -> list[str]:
     return warnings
 
 
-def grid_figures(scan: Image) -> dict[str, float]:
+def grid_metrics(scan: Image) -> dict[str, float]:
     """The longest edge of a voxel, and the shortest of the image."""
     extent = scan.voxel_size * scan.data.shape
     return {"voxel_mm": float(scan.voxel_size.max()), "field_of_view_mm": float(extent.min())}
 
 
-def fit_figures(fit: TissueFit, template: Template) -> dict[str, float]:
+def fit_metrics(fit: TissueFit, template: Template) -> dict[str, float]:
     """How well the template fits, and how much of it the scan holds."""
     scan = Volume(fit.corrected.data, fit.corrected.affine)
     head = template.sparse.sparse

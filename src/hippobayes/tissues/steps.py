@@ -19,24 +19,24 @@ from hippobayes.tissues.volumetry import tissue_volumes
 
 def conform_scan(layout: Layout, scan: str, source: Path) -> Record:
     stored = read_scan(source)
-    figures = qc.grid_figures(stored.image)
+    metrics = qc.grid_metrics(stored.image)
     try:
-        warnings = [*stored.warnings, *qc.judge(figures)]
+        warnings = [*stored.warnings, *qc.judge(metrics)]
         conformed = conform(stored)
     except ScanError as error:
-        return Record(failure=f"{source}: {error}", figures=figures)
+        return Record(failure=f"{source}: {error}", metrics=metrics)
     path = layout.scan_work(scan, "conformed.npz")
     write_conformed(path, conformed)
-    return Record(warnings=warnings, figures=figures, files=[path])
+    return Record(warnings=warnings, metrics=metrics, files=[path])
 
 
 def segment_scan(layout: Layout, scan: str, template: Template) -> Record:
     fit = segment(read_conformed(layout.scan_work(scan, "conformed.npz")), template)
-    figures = qc.fit_figures(fit, template)
+    metrics = qc.fit_metrics(fit, template)
     try:
-        warnings = qc.judge(figures)
+        warnings = qc.judge(metrics)
     except ScanError as error:
-        return Record(failure=str(error), figures=figures)
+        return Record(failure=str(error), metrics=metrics)
     files = [
         fit_path(layout, scan),
         layout.scan_work(scan, "tissues.tsv"),
@@ -50,7 +50,7 @@ def segment_scan(layout: Layout, scan: str, template: Template) -> Record:
     labels = tissue_labels(fit)
     write_image(files[2], labels)
     write_image(files[3], brain_mask(labels))
-    return Record(warnings=warnings, figures=figures, files=files)
+    return Record(warnings=warnings, metrics=metrics, files=files)
 
 
 def make_priors(layout: Layout, members: Path) -> Record:
@@ -61,4 +61,4 @@ def make_priors(layout: Layout, members: Path) -> Record:
         raise InputError("there is no usable control to make tissue priors from")
     path = layout.group("tissue-priors.nii.gz")
     write_image(path, priors_from(load_tissue_fit(layout, scan) for scan in sorted(controls.scan)))
-    return Record(figures={"controls": len(controls)}, files=[path])
+    return Record(metrics={"controls": len(controls)}, files=[path])

@@ -24,7 +24,7 @@ def modulate_scan(layout: Layout, scan: str, voxel_mm: float) -> Record:
     warning = f"grey matter volume changes by {change:+.1f}% on the way to template space"
     return Record(
         warnings=[] if abs(change) <= MOST_VOLUME_CHANGE_PERCENT else [warning],
-        figures={"modulated_gm_change_percent": change},
+        metrics={"modulated_gm_change_percent": change},
         files=[path],
     )
 

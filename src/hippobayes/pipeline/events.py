@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hippobayes.pipeline.study import Study
 
-NEWS = "hippobayes_news"  # the attribute's name
+EVENT = "hippobayes_event"  # the attribute's name
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Job:
     scan: str | None
     minutes: float  # as the rule asks of a cluster
     log: str | None
+    step: str | None  # of its scan, if it is one that an analysis declares
     completes_scan: bool  # whether its scan's volumes are then done
 
 

@@ -1,4 +1,4 @@
-"""Each scan's verdict from the records of its steps, and who therefore enters the statistics."""
+"""Each scan's status from the records of its steps, and who therefore enters the statistics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,32 +7,33 @@ import pandas as pd
 
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import read_record
+from hippobayes.pipeline.analyses import ANALYSES, volume_steps
 from hippobayes.pipeline.study import Study
 
-VOLUME_STEPS = ("source", "conform", "tissues", "map", "posterior")
+_VOLUME_STEPS = volume_steps(ANALYSES.values())
 ID_COLUMNS = ["scan", "participant_id", "session_id"]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScanStatus:
     status: str  # ok, warn or failed
     reason: str | None = None
-    figures: dict[str, float] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
 
 
-def judge_scan(layout: Layout, scan: str, steps: Sequence[str]) -> Verdict:
+def judge_scan(layout: Layout, scan: str, steps: Sequence[str]) -> ScanStatus:
     """A step towards the volumes fails the scan. A later one only warns: the volumes stand."""
-    figures: dict[str, float] = {}
+    metrics: dict[str, float] = {}
     warnings: list[str] = []
     for step in steps:
         record = read_record(layout.record(scan, step))
-        figures |= record.figures
+        metrics |= record.metrics
         warnings += record.warnings
-        if record.failure and step in VOLUME_STEPS:
-            return Verdict("failed", _one_line([record.failure, *warnings]), figures)
+        if record.failure and step in _VOLUME_STEPS:
+            return ScanStatus("failed", _one_line([record.failure, *warnings]), metrics)
         if record.failure:
             warnings.append(f"{step}: {record.failure}")
-    return Verdict("warn" if warnings else "ok", _one_line(warnings) or None, figures)
+    return ScanStatus("warn" if warnings else "ok", _one_line(warnings) or None, metrics)
 
 
 def _one_line(messages: list[str]) -> str:
@@ -44,17 +45,17 @@ def scans_table(layout: Layout, study: Study, steps: Sequence[str]) -> pd.DataFr
     rows: list[tuple[object, ...]] = []
     for name, scan in study.scans.items():
         aside = study.set_aside.get(name)
-        verdict = Verdict("failed", aside) if aside else judge_scan(layout, name, steps)
+        verdict = ScanStatus("failed", aside) if aside else judge_scan(layout, name, steps)
         identity = (name, scan.participant, scan.session)
-        rows.append((*identity, verdict.status, verdict.reason, scan.original_id, verdict.figures))
+        rows.append((*identity, verdict.status, verdict.reason, scan.original_id, verdict.metrics))
     scanned = {scan.participant for scan in study.scans.values()}
     rows += [
         (None, name, None, "failed", "no scan was found", person.original_id, {})
         for name, person in study.people.items()
         if name not in scanned
     ]
-    table = pd.DataFrame(rows, columns=[*ID_COLUMNS, "status", "reason", "original_id", "figures"])
-    return table.join(pd.DataFrame(table.pop("figures").tolist()))
+    table = pd.DataFrame(rows, columns=[*ID_COLUMNS, "status", "reason", "original_id", "metrics"])
+    return table.join(pd.DataFrame(table.pop("metrics").tolist()))
 
 
 def usable_scans(scans: pd.DataFrame, study: Study, include_warned: bool) -> pd.DataFrame:

@@ -1,0 +1,52 @@
+"""How an analysis declares itself to the pipeline.
+
+Each analysis package lists its declarations in its ``__init__``, and `pipeline.analyses` registers
+them. Targets, planning, ``scans.tsv``, progress, clean-up and the report all follow from these.
+Every job imports its package's declaration, so a declaration imports nothing heavy.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+# Every setting by section, checked against the schemas. Only planning sees them in this form.
+Config = Mapping[str, Any]
+# What a column of the participants table is called in the cohort table; None if there is none.
+Columns = Callable[[str | None], str | None]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One thing that a run can compute.
+
+    Attributes:
+        name: Its target, its record of the cohort and its section of the report.
+        settings: The frozen dataclass of each section of the config that it owns.
+        needs: The analyses that must run if it does.
+        is_target: Whether ``--target`` can ask for it.
+        runs_unasked: Whether it runs under this config, whatever the targets.
+        obstacle: Why the participants table rules it out, or None.
+        compares_groups: Whether it needs a positive and a control group.
+        scan_steps: The steps of each scan that enter ``scans.tsv``, in order.
+        reads: The steps of each scan that its results go stale with, in a run that leaves it out.
+        gives_volumes: Whether its steps lead to a scan's volumes, so that their failure fails
+            the scan and ``--level participant`` runs them. Any other step's failure is a warning.
+        has_cohort_step: Whether it ends in the record ``Layout.analysis(name)``.
+    """
+
+    name: str
+    settings: Mapping[str, type] = field(default_factory=dict)
+    needs: tuple[str, ...] = ()
+    is_target: bool = True
+    runs_unasked: Callable[[Config], bool] = lambda config: False
+    obstacle: Callable[[Config, Columns], str | None] = lambda config, column: None
+    compares_groups: bool = False
+    scan_steps: tuple[str, ...] = ()
+    reads: tuple[str, ...] = ()
+    gives_volumes: bool = False
+    has_cohort_step: bool = False
+
+
+def always(config: Config) -> bool:
+    """For `Analysis.runs_unasked`."""
+    return True
