@@ -22,7 +22,8 @@ from hippobayes.mcmc.mixture import Gaussians, draw_categories
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
 from hippobayes.mesh.energy import padded
 from hippobayes.mesh.geometry import locate
-from hippobayes.subfields.evidence import Grid, near_hippocampus
+from hippobayes.numerics.grid import Grid
+from hippobayes.subfields.evidence import near_hippocampus
 from tests.mesh.phantoms import cube_mesh, interior
 
 STEPS = 40

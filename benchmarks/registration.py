@@ -18,8 +18,10 @@ from scipy import ndimage
 from hippobayes.io.images import Image, read_image, read_labels
 from hippobayes.morphometry.extraction import cut
 from hippobayes.morphometry.regions import MARGIN_MM, SIZE_MM, inset
+from hippobayes.numerics.grid import Grid, transform
+from hippobayes.registration.splines import Knots
 from hippobayes.registration.variational import register
-from hippobayes.registration.warp import Grid, Warp, transform
+from hippobayes.registration.warp import Warp
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "labelled"
 HIPPOCAMPUS = {"L": 48, "R": 47}
@@ -101,7 +103,7 @@ def peer(pair, spacing):
     grid = Grid.of(pair.target)
     warp = no_warp(grid, spacing)
     for shrink in SHRINKS:
-        knots = grid.knots(spacing * shrink)
+        knots = Knots.covering(grid, spacing * shrink)
         spline = itk_spline(grid, knots, knots.convert(warp.coefficients, warp.knots))
         method = sitk.ImageRegistrationMethod()
         method.SetMetricAsMeanSquares()
@@ -117,7 +119,7 @@ def peer(pair, spacing):
 
 
 def no_warp(grid, spacing):
-    return Warp(grid, spacing, np.zeros((3, *grid.knots(spacing).shape)))
+    return Warp(grid, spacing, np.zeros((3, *Knots.covering(grid, spacing).shape)))
 
 
 def to_itk(image):
@@ -130,7 +132,7 @@ def to_itk(image):
 def itk_spline(grid, knots, coefficients):
     extent = np.array(knots.cells) * knots.spacing
     spline = sitk.BSplineTransform(3)
-    spline.SetTransformDomainOrigin(grid.points().mean(axis=(1, 2, 3)) - extent / 2)
+    spline.SetTransformDomainOrigin(grid.coordinates().mean(axis=(1, 2, 3)) - extent / 2)
     spline.SetTransformDomainPhysicalDimensions(extent)
     spline.SetTransformDomainMeshSize(knots.cells)
     spline.SetParameters(coefficients.transpose(0, 3, 2, 1).ravel())

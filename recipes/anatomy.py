@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.atlas.meshing import Grid, blur, distance_to
+from hippobayes.atlas.meshing import blur, distance_to
+from hippobayes.numerics.grid import Grid
 
 SUBFIELDS = ("presubiculum", "subiculum", "CA1", "CA2/3", "CA4/DG")
 FLUID = ("ventricle", "CSF")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.atlas.meshing import Grid, MeshSettings, grid_around, mesh_labels
+from hippobayes.atlas.meshing import MeshSettings, grid_around, mesh_labels
 from hippobayes.atlas.model import (
     Atlas,
     IntensityClass,
@@ -18,6 +18,7 @@ from hippobayes.atlas.model import (
     save_atlas,
 )
 from hippobayes.io.atomic import atomic_path
+from hippobayes.numerics.grid import Grid
 from recipes import space, subfield_shape
 from recipes.anatomy import AnatomySettings, label_volumes
 from recipes.sources import CACHE, HIPPUNFOLD, SAMSEG

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image, read_scan, write_image
-from hippobayes.registration.affine import grid_points
+from hippobayes.numerics.grid import grid_points
 from hippobayes.tissues.conform import conform
 from hippobayes.tissues.segment import segment
 from hippobayes.tissues.template import CLASSES, FILES, INTRACRANIAL, load_template, to_counts

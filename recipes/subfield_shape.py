@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.io import loadmat
 
 from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
-from hippobayes.atlas.meshing import Grid
+from hippobayes.numerics.grid import Grid
 from recipes.sources import HIPPUNFOLD
 
 VOXEL_MM = 0.2

@@ -14,7 +14,7 @@ from matplotlib.colors import ListedColormap
 from hippobayes.arrays import BoolArray
 from hippobayes.atlas.model import WHOLE, default_atlas_path, load_atlas
 from hippobayes.io.images import Image, read_image, read_labels, read_scan
-from hippobayes.subfields.evidence import Grid
+from hippobayes.numerics.grid import Grid
 from hippobayes.subfields.steps_map import subject_of
 from hippobayes.tissues.conform import conform
 from hippobayes.tissues.segment import segment

@@ -9,7 +9,7 @@ from hippobayes.atlas.build import build_atlas
 from hippobayes.atlas.model import WHOLE, Atlas
 from hippobayes.io.images import read_labels
 from hippobayes.io.layout import Layout
-from hippobayes.subfields.evidence import Grid
+from hippobayes.numerics.grid import Grid
 from hippobayes.subfields.steps_map import subject_of
 from hippobayes.tissues.fit import load_tissue_fit
 from validation.atlas_scoring import describe_prior, dice, segmentation

@@ -6,7 +6,7 @@ import numpy as np
 
 from hippobayes.arrays import BoolArray, IntArray
 from hippobayes.atlas.model import WHOLE, Atlas
-from hippobayes.subfields.evidence import Grid
+from hippobayes.numerics.grid import Grid
 from hippobayes.subfields.fit import FitSettings, Subject, fit_side
 from hippobayes.subfields.maps import Canvas, segment
 

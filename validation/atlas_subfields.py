@@ -26,8 +26,8 @@ from hippobayes.atlas.protocol import Protocol, read_protocol
 from hippobayes.atlas.tracings import BLANK, Tracing, nearest, read_tracings
 from hippobayes.io.images import Image, read_labels, write_image
 from hippobayes.mesh.geometry import locate
+from hippobayes.numerics.grid import Grid
 from hippobayes.seeds import random_stream
-from hippobayes.subfields.evidence import Grid
 from hippobayes.subfields.fit import Subject
 from validation import atlas_held_out
 from validation.atlas_scoring import describe_prior, dice, segmentation

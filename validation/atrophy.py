@@ -11,8 +11,9 @@ from hippobayes.atlas.model import default_atlas_path, load_atlas
 from hippobayes.io.images import Image, read_labels, write_image
 from hippobayes.io.layout import Layout
 from hippobayes.io.results import read_result, write_result
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.resampling import sample_measured
 from hippobayes.simulate.scan import simulate_scan
-from hippobayes.subfields.evidence import Grid, intensities_at
 from hippobayes.subfields.fit import FitSettings, fit_side
 from hippobayes.subfields.model import Posterior
 from hippobayes.subfields.steps_map import subject_of
@@ -73,7 +74,7 @@ def squeezed_volumes(output, scan, hemi, label):
     subject = subject_of(load_tissue_fit(Layout(output), scan))
     atlas = load_atlas(default_atlas_path()).on_side(hemi)
     grid = Grid.around(subject.to_scan(atlas.vertices), subject.scan.affine)
-    crop = intensities_at(subject.scan, grid.points).reshape(grid.shape)
+    crop = sample_measured(subject.scan, grid.points).reshape(grid.shape)
     manual = read_labels(LABELLED / "derivatives/manual" / scan / "anat" / f"{scan}_dseg.nii.gz")
     indices = apply_affine(np.linalg.inv(manual.affine), grid.points).T
     inside = ndimage.map_coordinates(manual.data == label, indices, order=0).reshape(grid.shape)

@@ -12,8 +12,8 @@ from hippobayes.mcmc.summaries import pool_draws
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
 from hippobayes.mesh.geometry import locate, signed_volumes
 from hippobayes.mesh.modes import smooth_modes
+from hippobayes.numerics.grid import Grid
 from hippobayes.subfields.chains import advance, warm_up
-from hippobayes.subfields.evidence import Grid
 from hippobayes.subfields.fit import FitSettings, Subject, anatomy_of, fit_side, hyperprior_of
 from hippobayes.subfields.model import Posterior, read_fit
 from hippobayes.subfields.paths import fit_path

@@ -19,6 +19,7 @@ from hippobayes.registration.demons import jacobian_determinant
 from hippobayes.tissues.fit import load_tissue_fit
 from hippobayes.tissues.template import load_template
 from hippobayes.voxelwise import normalise
+from hippobayes.voxelwise.normalise import sampling_grid
 
 MANUAL = Path(__file__).resolve().parents[2] / "shared/data/labelled/derivatives/manual"
 STRUCTURES = {
@@ -61,8 +62,8 @@ def warp_scan(fit, template, grid):
     seconds = time.process_time() - start
     native = fit.probabilities.data[..., 0].sum(dtype=float) * fit.probabilities.voxel_volume
     change = 100 * (grey.data.sum(dtype=float) * grey.voxel_volume / native - 1)
-    least = jacobian_determinant(refined).min() / grid.samples.voxel_mm**3
-    points = grid.samples.points()
+    least = jacobian_determinant(refined).min() / sampling_grid(grid).step_mm ** 3
+    points = sampling_grid(grid).coordinates(np.float32)
     affine = np.tensordot(fit.affine[:3, :3], points, 1) + fit.affine[:3, 3, None, None, None]
     unified = normalise.unified_positions(fit, points)
     return {"affine": affine, "unified": unified, "refined": refined}, (change, least, seconds)
@@ -73,7 +74,7 @@ def main():
     parser.add_argument("output", type=Path)
     parser.add_argument("--voxel-mm", type=float, default=1.5)
     arguments = parser.parse_args()
-    template, grid, warped = load_template(), normalise.Grid.of(arguments.voxel_mm), {}
+    template, grid, warped = load_template(), normalise.brain_grid(arguments.voxel_mm), {}
     for folder in sorted(MANUAL.glob("sub-*")):
         path = min(path for path in folder.rglob("*_dseg.nii.gz") if "desc-" not in path.name)
         scan, manual = path.name.removesuffix("_dseg.nii.gz"), read_labels(path)

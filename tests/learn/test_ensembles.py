@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn.model_selection import LeaveOneOut, cross_val_score
 from sklearn.svm import SVC
 
-from hippobayes.learn.ensembles import SCHEMES, Scaling, Verdict, fuse, train_ensembles
+from hippobayes.learn.ensembles import SCHEMES, Scaling, Votes, fuse, train_ensembles
 from hippobayes.learn.ensembles_svm import PENALTIES, fit_svm, leave_one_out_rates
 
 
@@ -79,17 +79,17 @@ def test_every_scheme_tells_clear_cases_from_controls():
     ensembles, rng = trained(spread=0.5), np.random.default_rng(3)
     for sign in (1, -1):
         mean = np.full(30, 0.5 * sign)
-        verdict = ensembles.vote(mean, mean + rng.normal(0, 0.5, (100, 30)), 20, rng)
-        assert (np.sign(verdict.score) == sign).all()
-        assert np.isfinite(verdict.log_odds).all()
+        votes = ensembles.vote(mean, mean + rng.normal(0, 0.5, (100, 30)), 20, rng)
+        assert (np.sign(votes.score) == sign).all()
+        assert np.isfinite(votes.log_odds).all()
 
 
 @given(st.lists(st.floats(0.01, 0.99), min_size=1, max_size=4))
 def test_fusion_is_the_naive_bayes_product(shares):
     shares = np.array(shares)
-    verdicts = [Verdict(p, np.log(p / (1 - p)), 0.0) for p in shares]
+    votes = [Votes(p, np.log(p / (1 - p)), 0.0) for p in shares]
     expected = shares.prod() / (shares.prod() + (1 - shares).prod())
-    assert fuse(verdicts).probability == pytest.approx(expected)
+    assert fuse(votes).probability == pytest.approx(expected)
 
 
 def test_opposite_unanimous_votes_fuse_to_a_tie_that_the_margin_breaks():

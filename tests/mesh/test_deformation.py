@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
-from hippobayes.mesh.descent import descend
 from hippobayes.mesh.geometry import signed_volumes
 from hippobayes.mesh.modes import smooth_modes
+from hippobayes.numerics.lbfgs import descend
 from tests.mesh import phantoms
 
 

@@ -6,11 +6,11 @@ from scipy import linalg, ndimage
 
 from hippobayes.mesh.bisection import graded_mesh
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
-from hippobayes.mesh.descent import descend
 from hippobayes.mesh.energy import DeformationPrior, padded
 from hippobayes.mesh.geometry import locate
 from hippobayes.mesh.hyperparameters import pooled, prior_hessian, usage
 from hippobayes.mesh.modes import smooth_modes
+from hippobayes.numerics.lbfgs import descend
 
 STIFFNESS, SD, LENGTH = 0.1, 1.0, 8.0
 

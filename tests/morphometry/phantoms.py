@@ -14,7 +14,8 @@ from hippobayes.morphometry.draws import (
 )
 from hippobayes.morphometry.paths import regions_path
 from hippobayes.morphometry.regions import KEYS, MARGIN_MM, SIZE_MM, inset, write_regions
-from hippobayes.registration.warp import Grid, sample
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.interpolation import sample_coordinates
 
 
 def centred_grid(voxel_mm=2):
@@ -27,10 +28,10 @@ def anatomy(shift=0.0, shrinkage=0.0, seed=0):
     """A fixed pattern with its margin, moved along x and shrunk around its middle."""
     grid, rng = inset(centred_grid(), -MARGIN_MM), np.random.default_rng(seed)
     pattern = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=grid.shape), 2)
-    points = grid.points()
+    points = grid.coordinates()
     points *= 1 + shrinkage * np.exp(-np.sum(points**2, axis=0) / 400)
     points[0] -= shift
-    values = sample(Image(0.5 + 0.2 * pattern / pattern.std(), grid.affine), points)
+    values = sample_coordinates(Image(0.5 + 0.2 * pattern / pattern.std(), grid.affine), points)
     return Image(values + rng.normal(0, 0.01, grid.shape), grid.affine)
 
 

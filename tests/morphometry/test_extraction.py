@@ -14,7 +14,7 @@ from hippobayes.morphometry.extraction import (
     scan_regions,
 )
 from hippobayes.morphometry.regions import CROP_MM, KEYS, MARGIN_MM, inset, trim
-from hippobayes.registration.warp import transform
+from hippobayes.numerics.grid import transform
 from hippobayes.tissues.template import load_template
 
 TEMPLATE = load_template()
@@ -42,7 +42,7 @@ def test_the_features_cover_each_whole_hippocampus():
         cropped = inset(region_grid(points, 1), CROP_MM)
         indices = transform(np.linalg.inv(cropped.affine), points).T
         assert ((indices >= -0.5) & (indices <= np.array(cropped.shape) - 0.5)).all()
-        assert (cropped.points()[0].mean() < 0) == (hemi == "L")
+        assert (cropped.coordinates()[0].mean() < 0) == (hemi == "L")
 
 
 def test_pose_size_and_intensity_scale_are_taken_out(fit):

@@ -10,14 +10,16 @@ from hippobayes.io.images import Image
 from hippobayes.morphometry.draws import FeatureDraws, read_feature_draws, write_feature_draws
 from hippobayes.morphometry.features import LEAST_JACOBIAN, FeatureMap, draw_features
 from hippobayes.morphometry.regions import MARGIN_MM, trim
+from hippobayes.numerics.grid import Grid
 from hippobayes.registration.posterior import posterior_at
-from hippobayes.registration.warp import Grid, Warp
+from hippobayes.registration.splines import Knots
+from hippobayes.registration.warp import Warp
 from tests.morphometry.phantoms import anatomy, centred_grid
 
 
 def random_warp(voxel_mm, amplitude=1.0):
     grid = centred_grid(voxel_mm)
-    shape = (3, *grid.knots(10.0).shape)
+    shape = (3, *Knots.covering(grid, 10.0).shape)
     return Warp(grid, 10.0, np.random.default_rng(0).normal(0, amplitude, shape))
 
 
@@ -35,13 +37,15 @@ def test_the_1008_features_are_block_averages_of_the_cropped_maps(voxel_mm):
         values, folded = features(warp.coefficients)
         assert (values.size, folded) == (1008, 0)
         np.testing.assert_allclose(values, block_means(expected, voxel_mm), atol=1e-5)
-    centres = [block_means(along, voxel_mm) for along in warp.grid.points()]
-    np.testing.assert_allclose(Grid(values.shape, features.affine).points(), centres, atol=1e-9)
+    centres = [block_means(along, voxel_mm) for along in warp.grid.coordinates()]
+    np.testing.assert_allclose(
+        Grid(values.shape, features.affine).coordinates(), centres, atol=1e-9
+    )
 
 
 def test_modulation_conserves_grey_matter():
     grid = centred_grid(1)
-    blob = Image(np.exp(-np.sum(grid.points() ** 2, axis=0) / 20), grid.affine)
+    blob = Image(np.exp(-np.sum(grid.coordinates() ** 2, axis=0) / 20), grid.affine)
     warp = random_warp(1, amplitude=3)
     values, _ = FeatureMap.of(warp, blob)(warp.coefficients)
     assert values.sum() * 4**3 == pytest.approx(blob.data.sum(), rel=0.01)

@@ -6,11 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from hippobayes.io.images import Image, read_image, read_labels
-from hippobayes.registration.warp import (
-    Grid,
-    Warp,
-    transform,
-)
+from hippobayes.numerics.grid import Grid, transform
+from hippobayes.registration.splines import Knots
+from hippobayes.registration.warp import Warp
 
 LEFT_HIPPOCAMPUS = 48
 
@@ -23,7 +21,7 @@ def shifted(offset):
 
 def smooth_warp(grid, rms_mm, rng, blur=1.5):
     """White noise on 5 mm knots, under a Gaussian blur of SD `blur` knots."""
-    shape = grid.knots(5.0).shape
+    shape = Knots.covering(grid, 5.0).shape
     rough = rng.normal(size=(3, *shape))
     warp = Warp(grid, 5.0, ndimage.gaussian_filter(rough, (0, blur, blur, blur), mode="wrap"))
     size = np.sqrt(3 * np.mean(warp.displacement() ** 2))
@@ -31,7 +29,7 @@ def smooth_warp(grid, rms_mm, rng, blur=1.5):
 
 
 def observe(source, warp, noise, rng):
-    points = warp.grid.points() + np.moveaxis(warp.displacement(), -1, 0)
+    points = warp.grid.coordinates() + np.moveaxis(warp.displacement(), -1, 0)
     indices = transform(np.linalg.inv(source.affine), points)
     clean = ndimage.map_coordinates(source.data.astype(float), indices, mode="nearest")
     return Image(clean + rng.normal(0, noise, clean.shape), warp.grid.affine)

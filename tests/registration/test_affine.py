@@ -6,13 +6,15 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from hippobayes.registration.affine import Volume, coarsen, grid_points, refine, search
+from hippobayes.numerics.grid import Image, grid_points
+from hippobayes.numerics.resampling import coarsen, sample
+from hippobayes.registration.affine import refine, search
 
 GRID = from_matvec(4 * np.eye(3), [-62, -62, -62])
 POINTS = grid_points((32, 32, 32), GRID)
 NOISE = np.random.default_rng(0).normal(size=(32, 32, 32))
-REFERENCE = Volume(1 + 10 * ndimage.gaussian_filter(NOISE, 2), GRID)
-REGION = Volume((np.linalg.norm(POINTS, axis=-1) < 45).astype(float), GRID)
+REFERENCE = Image(1 + 10 * ndimage.gaussian_filter(NOISE, 2), GRID)
+REGION = Image((np.linalg.norm(POINTS, axis=-1) < 45).astype(float), GRID)
 
 
 def turn(degrees):
@@ -27,8 +29,8 @@ def test_a_pose_is_found_from_nothing_under_shading_and_clutter(pitch, stretch, 
     points = grid_points((40, 40, 40), affine)
     back = apply_affine(np.linalg.inv(truth), points)
     clutter = np.random.default_rng(1).uniform(0, 200, back.shape[:3])
-    data = 70 * REFERENCE.at(back) * (1 + back[..., 0] / 300)
-    image = Volume(np.where(np.linalg.norm(back, axis=-1) < 54, data, clutter), affine)
+    data = 70 * sample(REFERENCE, back) * (1 + back[..., 0] / 300)
+    image = Image(np.where(np.linalg.norm(back, axis=-1) < 54, data, clutter), affine)
     start = search(image, REFERENCE, REGION, [turn(angle) for angle in range(-45, 46, 15)])[0]
     found = refine(image, REFERENCE, REGION, start.matrix)
     errors = apply_affine(found.matrix - truth, POINTS[REGION.data > 0])
@@ -37,7 +39,7 @@ def test_a_pose_is_found_from_nothing_under_shading_and_clutter(pitch, stretch, 
 
 
 def test_a_flat_image_matches_nothing():
-    flat = Volume(np.zeros((32, 32, 32)), GRID)
+    flat = Image(np.zeros((32, 32, 32)), GRID)
     assert refine(flat, REFERENCE, REGION, np.eye(4)).correlation == 0
 
 

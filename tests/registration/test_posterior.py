@@ -5,10 +5,12 @@ import pytest
 from scipy import ndimage
 
 from hippobayes.io.images import Image
+from hippobayes.numerics.grid import Grid
 from hippobayes.registration.banded import BandedCholesky
 from hippobayes.registration.posterior import VAGUE_PRECISION, posterior_at
 from hippobayes.registration.pyramid import build_level
-from hippobayes.registration.warp import Grid, Warp
+from hippobayes.registration.splines import Knots
+from hippobayes.registration.warp import Warp
 
 DATA_WEIGHT, STIFFNESS = 40.0, 3.0
 
@@ -22,7 +24,7 @@ def problem(request):
     wide[:3, 3] = -2, 2, -2
     source = Image(ndimage.gaussian_filter(rng.normal(0, 9, np.add(request.param, 4)), 1), wide)
     target, grid = Image(rng.normal(0, 3, request.param), affine), Grid(request.param, affine)
-    mean = Warp(grid, 5.0, rng.normal(0, 0.3, (3, *grid.knots(5.0).shape)))
+    mean = Warp(grid, 5.0, rng.normal(0, 0.3, (3, *Knots.covering(grid, 5.0).shape)))
     level = build_level(source, target, mean, 1)
     units = np.eye(mean.coefficients.size).reshape(-1, *mean.coefficients.shape)
     ahead, behind = (

@@ -6,11 +6,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from hippobayes.io.images import Image
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.interpolation import cubic_coefficients, sample_cubic, sample_linear
 from hippobayes.registration.average import inverse_points, map_points
 from hippobayes.registration.folding import FoldBarrier
-from hippobayes.registration.interpolation import cubic_coefficients, sample_cubic, sample_linear
 from hippobayes.registration.splines import Knots
-from hippobayes.registration.warp import Grid, Warp
+from hippobayes.registration.warp import Warp
 
 seeds = st.integers(0, 2**32 - 1)
 any_knots = st.builds(Knots, st.tuples(*[st.integers(1, 4)] * 3), st.floats(2, 12))
@@ -30,7 +31,7 @@ def oblique_warp(rng, amplitude=0.5, shape=(12, 15, 10)):
     affine[:3, :3] = np.linalg.qr(rng.normal(size=(3, 3)))[0] * [rng.choice([-1, 1]), 0.8, 1.3]
     affine[:3, 3] = rng.normal(0, 30, 3)
     grid = Grid(shape, affine)
-    return Warp(grid, 5.0, rng.normal(0, amplitude, (3, *grid.knots(5.0).shape)))
+    return Warp(grid, 5.0, rng.normal(0, amplitude, (3, *Knots.covering(grid, 5.0).shape)))
 
 
 @given(any_knots, seeds)
@@ -61,7 +62,7 @@ def test_halving_the_knot_spacing_keeps_the_spline(knots, seed):
 
 def test_displacement_matches_simpleitk():
     grid = Grid((10, 15, 20), np.eye(4))
-    coefficients = np.random.default_rng(0).normal(size=(3, *grid.knots(5.0).shape))
+    coefficients = np.random.default_rng(0).normal(size=(3, *Knots.covering(grid, 5.0).shape))
     peer = sitk.BSplineTransform(3)
     peer.SetTransformDomainOrigin([-0.5] * 3)
     peer.SetTransformDomainPhysicalDimensions(grid.shape)
@@ -106,16 +107,16 @@ def test_interpolation_matches_scipy_and_its_gradient_finite_differences():
 
 def test_resampling_follows_the_displacement_and_marks_the_outside():
     grid = Grid((10, 10, 10), np.eye(4))
-    shift = np.zeros((3, *grid.knots(5.0).shape))
+    shift = np.zeros((3, *Knots.covering(grid, 5.0).shape))
     shift[0] = 2
-    moved = Warp(grid, 5.0, shift).resample(Image(grid.points()[0], np.eye(4)))
+    moved = Warp(grid, 5.0, shift).resample(Image(grid.coordinates()[0], np.eye(4)))
     np.testing.assert_allclose(moved[:, 3, 3], [2, 3, 4, 5, 6, 7, 8, 9, np.nan, np.nan], atol=1e-5)
 
 
 def test_the_barrier_is_silent_then_finite_then_infinite():
     grid = Grid((10, 10, 10), np.eye(4))
-    barrier = FoldBarrier.over(grid, grid.knots(5.0))
-    squeeze = -knot_positions(grid.knots(5.0)) * np.array([1, 0, 0])[:, None, None, None]
+    barrier = FoldBarrier.over(grid, Knots.covering(grid, 5.0))
+    squeeze = -knot_positions(Knots.covering(grid, 5.0)) * np.array([1, 0, 0])[:, None, None, None]
     assert barrier(0.7 * squeeze)[0] == 0
     assert 0 < barrier(0.9 * squeeze)[0] < barrier(0.99 * squeeze)[0] < np.inf
     assert barrier(1.1 * squeeze)[0] == np.inf
@@ -139,5 +140,5 @@ def test_the_barriers_gradient_matches_finite_differences(seed):
 def test_a_warp_undoes_its_inverse(seed):
     warp = oblique_warp(np.random.default_rng(seed), amplitude=1)
     np.testing.assert_allclose(
-        map_points(warp, inverse_points(warp)), warp.grid.points(), atol=0.01
+        map_points(warp, inverse_points(warp)), warp.grid.coordinates(), atol=0.01
     )

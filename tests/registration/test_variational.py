@@ -4,13 +4,10 @@ from scipy import ndimage
 
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image
+from hippobayes.numerics.grid import Grid
+from hippobayes.registration.splines import Knots
 from hippobayes.registration.variational import register
-from hippobayes.registration.warp import (
-    Grid,
-    Warp,
-    jacobian_columns,
-    relative_determinant,
-)
+from hippobayes.registration.warp import Warp, jacobian_columns, relative_determinant
 from tests.registration.known_warps import (
     error_mm,
     observe,
@@ -32,7 +29,7 @@ GRID = Grid((24, 30, 20), np.eye(4))
 
 def prior_warp(grid, spacing, stiffness, rng):
     """A draw from N(0, (λΛ)⁻¹), with no affine part."""
-    knots = grid.knots(spacing)
+    knots = Knots.covering(grid, spacing)
     units = np.eye(np.prod(knots.shape)).reshape(-1, *knots.shape)
     values, vectors = np.linalg.eigh(knots.bend(units).reshape(len(units), -1))
     modes = rng.normal(size=(3, len(values) - 4)) / np.sqrt(stiffness * values[4:])
@@ -81,7 +78,7 @@ def test_stiffness_noise_and_intervals_are_right_for_warps_from_the_prior(stiffn
 
 
 def test_the_warp_does_not_fold_where_the_true_one_does():
-    coefficients = np.zeros((3, *GRID.knots(6.0).shape))
+    coefficients = np.zeros((3, *Knots.covering(GRID, 6.0).shape))
     coefficients[0, 2:4, 3:5, 2:5] = np.array([8, -8])[:, None, None]
     truth = Warp(GRID, 6.0, coefficients)
     assert truth.jacobian().min() < -0.3

@@ -29,7 +29,7 @@ from hippobayes.subfields.draws import Draws, write_draws
 from hippobayes.subfields.labels import label_table, write_label_table
 from hippobayes.subfields.summary import volume_rows
 from hippobayes.tissues.fit import TissueFit, fit_path, write_tissue_fit
-from hippobayes.tissues.warp import Warp
+from hippobayes.tissues.warp import TemplateWarp
 
 ATLAS = load_atlas(default_atlas_path())
 REPORTED = [label for label in ATLAS.labels if label.reported]
@@ -164,7 +164,7 @@ class MadeUp:
         corrected = Image(np.float32(60 - points[..., 0] / 2 + points[..., 2] / 2), affine)
         fit = TissueFit(
             *(corrected, Image(np.float32(shells), affine), np.ones(3), np.ones(3)),
-            *(Warp.affine(np.eye(4), 8), np.eye(4), 1.4e6, radius.shape, affine),
+            *(TemplateWarp.affine(np.eye(4), 8), np.eye(4), 1.4e6, radius.shape, affine),
         )
         write_tissue_fit(fit_path(self.layout, scan), fit)
         for hemi, x in (("L", -25), ("R", 25)):

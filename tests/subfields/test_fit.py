@@ -6,7 +6,8 @@ from scipy import ndimage
 
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
-from hippobayes.subfields.evidence import Grid, independent_share
+from hippobayes.numerics.grid import Grid
+from hippobayes.subfields.evidence import independent_share
 from hippobayes.subfields.fit import FitSettings, fit_side, hyperprior_of
 from hippobayes.subfields.maps import Canvas, Sampled, segment
 from hippobayes.subfields.model import Posterior, read_fit, write_fit

@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from hippobayes.io.images import Image, write_image
 from hippobayes.io.layout import Layout
-from hippobayes.registration.affine import Volume, grid_points
+from hippobayes.numerics.grid import grid_points
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import kernels
 from hippobayes.tissues.fit import load_tissue_fit
 from hippobayes.tissues.steps import conform_scan, segment_scan
@@ -51,7 +52,7 @@ def phantom(template):
     signal = np.array([T1_LEVELS.get(name, 0) for name in CLASSES])[classes] * bias
     data = np.hypot(signal + rng.normal(0, 4, shape), rng.normal(0, 4, shape)).astype(np.float32)
     tissues = np.array([1, 2, 3, 0, 0, 0, 1, 3])[classes] * (there[:, 2] > -72).reshape(shape)
-    hippocampus = Volume(template.hippocampus.data, template.hippocampus.affine).at(there)
+    hippocampus = sample(template.hippocampus, there)
     volumes = np.count_nonzero(tissues) * 2.5**3, hippocampus.sum() * 2.5**3
     return Phantom(Image(data, affine), tissues, bias, *volumes)
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image, StoredScan
-from hippobayes.registration.affine import grid_points
+from hippobayes.numerics.grid import grid_points
 from hippobayes.tissues.conform import conform, read_conformed, write_conformed
 
 DATA = np.pad(np.random.default_rng(0).integers(20, 200, (14, 15, 16)), 3).astype(np.float32)

@@ -7,12 +7,12 @@ from scipy import ndimage, stats
 
 from hippobayes.tissues import kernels
 from hippobayes.tissues.fields import SmoothBasis
-from hippobayes.tissues.mixture import LEVELS, Mixture
-from hippobayes.tissues.warp import Warp, jacobians, unfold
+from hippobayes.tissues.mixture import LEVELS, TissueMixture
+from hippobayes.tissues.warp import TemplateWarp, jacobians, unfold
 
 SPACING = 4.0
 TO_PRIORS = from_matvec(np.diag([1.5, 1.4, 1.3]), [2, 2, 2])
-MIXTURE = Mixture(
+MIXTURE = TissueMixture(
     means=np.array([65.0, 100, 35, 0, 0, 0, 85, 20]),
     sds=np.array([11.0, 7, 12, 1, 1, 1, 9, 8]),
     shapes=np.full((len(LEVELS), 8), 1 / len(LEVELS)),
@@ -104,7 +104,7 @@ def test_interpolation_matches_scipy(seed):
 
 def test_the_mixture_recovers_gaussians_from_their_histogram():
     densities = stats.norm.pdf(LEVELS[:, None], np.arange(60, 140, 10), 12)
-    fitted = Mixture.fit(1e6 * np.vstack([0.8 * densities, np.full(8, 0.2)]))
+    fitted = TissueMixture.fit(1e6 * np.vstack([0.8 * densities, np.full(8, 0.2)]))
     np.testing.assert_allclose(fitted.means, np.arange(60, 140, 10), atol=0.1)
     np.testing.assert_allclose(fitted.sds, 12, atol=0.3)
     np.testing.assert_allclose(fitted.unmeasured, 0.2, atol=1e-3)
@@ -127,10 +127,10 @@ def test_the_newton_step_matches_a_dense_solve(clamped):
 @given(st.integers(0, 1000), st.floats(0, 7))
 def test_an_unfolded_warp_can_be_inverted(seed, size):
     rng, matrix = np.random.default_rng(seed), from_matvec(np.diag([1.1, 0.9, 1]), [30, 0, 5])
-    shape = Warp.affine(matrix, 8).displacement.shape
+    shape = TemplateWarp.affine(matrix, 8).displacement.shape
     basis = SmoothBasis.over(shape[1:], 8, 40, clamped=True)
     field = basis.field(basis.coefficients(rng.normal(size=shape).astype(np.float32)))
-    warp = Warp(matrix, unfold(field * np.float32(size / field.std()), 8))
+    warp = TemplateWarp(matrix, unfold(field * np.float32(size / field.std()), 8))
     points = rng.uniform(-120, 120, (200, 3))
     assert np.linalg.det(jacobians(warp.displacement, 8)).min() > 0
     np.testing.assert_allclose(warp.to_template(warp.to_scan(points)), points, atol=0.01)

@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image, read_image
-from hippobayes.registration.affine import Volume, grid_points
+from hippobayes.numerics.grid import grid_points
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import qc
 from hippobayes.tissues.fit import load_tissue_fit
 
@@ -41,7 +42,7 @@ def test_the_warp_finds_the_hippocampus_within_a_millimetre(fit, phantom, templa
 
 def test_the_bias_is_removed(fit, phantom):
     white = grid_points(phantom.tissues.shape, phantom.image.affine)[phantom.tissues == 2]
-    corrected = Volume(fit.corrected.data, fit.corrected.affine).at(white)
+    corrected = sample(fit.corrected, white)
     left_over = np.log(corrected / (phantom.image.data / phantom.bias)[phantom.tissues == 2])
     assert left_over.std() < 0.02
     assert left_over.std() < np.log(phantom.bias[phantom.tissues == 2]).std() / 3

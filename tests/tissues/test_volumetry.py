@@ -7,7 +7,8 @@ from nibabel.affines import apply_affine, from_matvec
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image, read_image, write_image
 from hippobayes.io.results import read_result
-from hippobayes.registration.affine import Volume, grid_points
+from hippobayes.numerics.grid import grid_points
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues.priors import chosen_template
 from hippobayes.tissues.steps import make_priors
 from hippobayes.tissues.volumetry import tissue_volumes
@@ -19,8 +20,8 @@ def test_the_table_equals_sums_over_the_modulated_map(processed, fit, template):
     points = grid_points(grid.data.shape, grid.affine)
     in_scan = fit.to_scan(points.reshape(-1, 3)).reshape(points.shape)
     voxel_ml = np.linalg.det(np.stack(np.gradient(in_scan, axis=(0, 1, 2)), axis=-1)) / 1000
-    grey = Volume(fit.probabilities.data[..., 0], fit.probabilities.affine)
-    modulated = grey.at(in_scan) * voxel_ml
+    grey = Image(fit.probabilities.data[..., 0], fit.probabilities.affine)
+    modulated = sample(grey, in_scan) * voxel_ml
     mask = template.hippocampus_mask.data[::2, ::2, ::2]
     assert modulated.sum() == pytest.approx(table["GMV"], rel=0.01)
     assert modulated[mask].sum() == pytest.approx(table["HGMV"], rel=0.05)

@@ -10,9 +10,15 @@ from hippobayes.io.images import Image, read_image
 from hippobayes.io.layout import Layout
 from hippobayes.tissues.fit import TissueFit, fit_path, write_tissue_fit
 from hippobayes.tissues.template import load_template
-from hippobayes.tissues.warp import Warp
+from hippobayes.tissues.warp import TemplateWarp
 from hippobayes.voxelwise.modulate import modulate_scan
-from hippobayes.voxelwise.normalise import Grid, refined_positions, unified_positions
+from hippobayes.voxelwise.normalise import (
+    averaged,
+    brain_grid,
+    refined_positions,
+    sampling_grid,
+    unified_positions,
+)
 
 
 def bend(points):
@@ -38,21 +44,21 @@ def fit(template):
     grid, shape = affine @ lattice, tissues.shape[:3]
     return TissueFit(
         corrected=Image(np.zeros(shape, np.float32), grid), probabilities=Image(tissues, grid),
-        means=np.ones(3), sds=np.ones(3), warp=Warp.affine(np.linalg.inv(affine), 8),
+        means=np.ones(3), sds=np.ones(3), warp=TemplateWarp.affine(np.linalg.inv(affine), 8),
         affine=affine, icv_mm3=1.4e6, native_shape=shape, native_affine=grid,
     )  # fmt: skip
 
 
 def test_the_refined_warp_finds_what_the_segmentation_missed(fit, template):
-    grid = Grid.of(3)
-    points = np.moveaxis(grid.samples.points(), 0, -1)
+    grid = brain_grid(3)
+    points = np.moveaxis(sampling_grid(grid).coordinates(np.float32), 0, -1)
     brain = np.linalg.norm((points - [0, -18, 15]) / [55, 70, 45], axis=-1) < 1
 
     def error(positions):
         unmoved = fit.to_template(positions[:, brain].T)
         return np.linalg.norm(bend(unmoved) - points[brain], axis=1).mean()
 
-    assert error(unified_positions(fit, grid.samples.points())) > 3
+    assert error(unified_positions(fit, sampling_grid(grid).coordinates(np.float32))) > 3
     assert error(refined_positions(fit, template, grid)) < 1.2
 
 
@@ -77,7 +83,13 @@ def test_lost_grey_matter_is_reported(fit, tmp_path):
 
 @pytest.mark.parametrize("voxel_mm", [1, 1.5, 2, 4.5])
 def test_a_voxel_is_the_mean_of_its_samples_and_the_grid_is_symmetric(voxel_mm):
-    grid = replace(Grid.of(voxel_mm), shape=(5, 4, 3))
-    np.testing.assert_allclose(grid.averaged(grid.samples.points()), grid.points(), atol=1e-4)
-    np.testing.assert_allclose(grid.points()[0], -grid.points()[0, ::-1], atol=1e-4)
-    assert grid.samples.voxel_mm <= 1.5
+    grid = brain_grid(voxel_mm)
+    np.testing.assert_allclose(
+        averaged(grid, sampling_grid(grid).coordinates(np.float32)),
+        grid.coordinates(np.float32),
+        atol=1e-4,
+    )
+    np.testing.assert_allclose(
+        grid.coordinates(np.float32)[0], -grid.coordinates(np.float32)[0, ::-1], atol=1e-4
+    )
+    assert sampling_grid(grid).step_mm <= 1.5

@@ -11,7 +11,7 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.appearance import with_learnt_classes
 from hippobayes.atlas.groupwise import LEAST_FOR_PRIOR, Group, average, register
-from hippobayes.atlas.meshing import Grid, MeshSettings, mesh_labels
+from hippobayes.atlas.meshing import MeshSettings, mesh_labels
 from hippobayes.atlas.model import Atlas, Variation, default_atlas_path, load_atlas
 from hippobayes.atlas.placement import Example, Guide, guide_from, place
 from hippobayes.atlas.protocol import Protocol, read_protocol
@@ -19,6 +19,7 @@ from hippobayes.atlas.tracings import read_tracings
 from hippobayes.errors import InputError
 from hippobayes.io.problems import Problems
 from hippobayes.io.wording import counted, listing
+from hippobayes.numerics.grid import Grid
 
 _SMOOTHING_MM = 0.4  # the next person's outline will not be one of the examples'
 _LEAST_VOLUME_MM3 = 1.0  # a label with less in the atlas's box is left out

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.atlas.meshing import Grid, LabelMesh
+from hippobayes.atlas.meshing import LabelMesh
 from hippobayes.atlas.model import Variation
 from hippobayes.atlas.placement import MISLABELLED, Example
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
-from hippobayes.mesh.descent import descend
 from hippobayes.mesh.geometry import Location, locate, signed_volumes
 from hippobayes.mesh.hyperparameters import Usage, pooled, prior_hessian, usage
 from hippobayes.mesh.modes import smooth_modes
 from hippobayes.mesh.probabilities import estimate_probabilities
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.lbfgs import descend
 from hippobayes.seeds import random_stream
 
 LEAST_FOR_PRIOR = 4  # hippocampi; with fewer, the stiffness and variation stay as they start

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import from_matvec
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -11,6 +11,7 @@ from hippobayes.arrays import BoolArray, FloatArray, IntArray
 from hippobayes.mesh.bisection import CUBE, SHORTEST_EDGE, graded_mesh
 from hippobayes.mesh.geometry import locate
 from hippobayes.mesh.probabilities import estimate_probabilities
+from hippobayes.numerics.grid import Grid
 
 # Turns the box's y axis along the hippocampus, which keeps the box small.
 LONG_AXIS_FRAME = Rotation.from_euler("x", -36, degrees=True).as_matrix()
@@ -28,27 +29,6 @@ class MeshSettings:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """The nodes of a box in template space."""
-
-    shape: tuple[int, ...]
-    step_mm: float
-    origin: FloatArray  # (3,) template mm of node (0, 0, 0)
-
-    def to_mm(self, indices: FloatArray | IntArray) -> FloatArray:
-        return self.origin + self.step_mm * indices @ LONG_AXIS_FRAME.T
-
-    @property
-    def affine(self) -> FloatArray:
-        return from_matvec(self.step_mm * LONG_AXIS_FRAME, self.origin)
-
-    @property
-    def points(self) -> FloatArray:
-        """(nodes, 3) template mm, in C order."""
-        return self.to_mm(np.indices(self.shape).reshape(3, -1).T)
-
-
-@dataclass(frozen=True, eq=False)
 class LabelMesh:
     vertices: FloatArray  # (vertices, 3) template mm
     tetrahedra: IntArray  # (tetrahedra, 4)
@@ -62,7 +42,9 @@ def grid_around(hippocampus: FloatArray, spacing_mm: float, margin_mm: float = M
     low, high = turned.min(axis=0), turned.max(axis=0)
     steps = CUBE * np.ceil((high - low + 2 * margin_mm) / (CUBE * step)).astype(int)
     origin = LONG_AXIS_FRAME @ ((low + high - steps * step) / 2)
-    return Grid(tuple(int(count) + 1 for count in steps), step, origin)
+    return Grid(
+        tuple(int(count) + 1 for count in steps), from_matvec(step * LONG_AXIS_FRAME, origin)
+    )
 
 
 def blur(volume: FloatArray, sd_mm: float, grid: Grid) -> FloatArray:
@@ -90,4 +72,4 @@ def mesh_labels(
     probabilities = estimate_probabilities(location, seen, start, _EM_STEPS).astype(float)
     probabilities[probabilities < _NEGLIGIBLE] = 0
     probabilities /= probabilities.sum(axis=1, keepdims=True)
-    return LabelMesh(grid.to_mm(nodes), tetrahedra, probabilities)
+    return LabelMesh(apply_affine(grid.affine, nodes), tetrahedra, probabilities)

@@ -8,12 +8,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import from_matvec
+from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.appearance import tissue_gaussians
-from hippobayes.atlas.meshing import LONG_AXIS_FRAME, Grid, blur, distance_to, grid_around
+from hippobayes.atlas.meshing import LONG_AXIS_FRAME, blur, distance_to, grid_around
 from hippobayes.atlas.model import Atlas
 from hippobayes.atlas.protocol import TISSUES, Protocol
 from hippobayes.atlas.tracings import BLANK, Tracing, nearest
@@ -21,9 +21,10 @@ from hippobayes.errors import InputError
 from hippobayes.io.images import Image
 from hippobayes.mcmc.mixture import Gaussians
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
-from hippobayes.mesh.descent import descend
 from hippobayes.mesh.geometry import locate
 from hippobayes.mesh.modes import smooth_modes
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.lbfgs import descend
 
 MISLABELLED = 0.01  # the likelihood of any label where another was traced
 _POINT_SPACING_MM = 1.1
@@ -89,8 +90,9 @@ def _scatter(grid: Grid, hippocampus: FloatArray) -> FloatArray:
     """One random point in each cell of a lattice: regular ones would beat against the voxels."""
     counts = ((np.array(grid.shape) - 1) * grid.step_mm / _POINT_SPACING_MM).astype(int)
     cells = np.indices(counts).reshape(3, -1).T
-    points = grid.to_mm(
-        (cells + np.random.default_rng(0).random(cells.shape)) * _POINT_SPACING_MM / grid.step_mm
+    points = apply_affine(
+        grid.affine,
+        (cells + np.random.default_rng(0).random(cells.shape)) * _POINT_SPACING_MM / grid.step_mm,
     )
     return points[nearest(Image(distance_to(hippocampus, grid), grid.affine), points) <= _REACH_MM]
 

@@ -18,30 +18,13 @@ from nibabel.spatialimages import HeaderDataError
 from hippobayes.arrays import Array, FloatArray
 from hippobayes.errors import InputError, ScanError
 from hippobayes.io.atomic import atomic_path
+from hippobayes.numerics.grid import Image
 
 MAX_VOXELS = 300_000_000  # a 256 mm cube at 0.4 mm has 262 million
 MAX_BYTES = 1280 * 2**20  # decompressed
 _BLOCK_BYTES = 2**23
 _NIFTI_HEADERS = {348: nib.Nifti1Header, 540: nib.Nifti2Header}
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, HeaderDataError, MGHError, KeyError, ValueError)
-
-
-@dataclass(frozen=True)
-class Image:
-    """Values on a grid. Any axes after the first three are channels."""
-
-    data: Array  # (x, y, z, ...)
-    affine: FloatArray  # (4, 4), voxel indices to RAS mm
-
-    @property
-    def voxel_size(self) -> FloatArray:
-        """The distance between neighbours along each axis, (3,) in mm."""
-        return np.linalg.norm(self.affine[:3, :3], axis=0)
-
-    @property
-    def voxel_volume(self) -> float:
-        """In mm³."""
-        return float(abs(np.linalg.det(self.affine[:3, :3])))
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Scaling:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Votes:
     """Arrays over the `SCHEMES` (last axis), for one subject or several."""
 
     probability: FloatArray  # of being a case
@@ -86,7 +86,7 @@ class Ensembles:
 
     def vote(
         self, mean: FloatArray, draws: FloatArray, test_draws: int, rng: np.random.Generator
-    ) -> Verdict:
+    ) -> Votes:
         """Eq. 6 for one subject. Under Test+, each model sees its own few of `draws`."""
         models = len(self.machines["Bagging"].weights)
         samples = draws[rng.integers(len(draws), size=(models, test_draws))]
@@ -98,7 +98,7 @@ class Ensembles:
         # As if one more model had voted half for each class: the most that the count supports.
         least = 0.5 / np.array([values.size + 1 for values in margins])
         log_odds = logit(np.clip(share, least, 1 - least))
-        return Verdict(share, log_odds, np.array([values.mean(dtype=float) for values in margins]))
+        return Votes(share, log_odds, np.array([values.mean(dtype=float) for values in margins]))
 
 
 def train_ensembles(
@@ -120,20 +120,20 @@ def train_ensembles(
     return Ensembles({name: _stack(models) for name, models in fitted.items()}, penalty, rate)
 
 
-def stack_verdicts(verdicts: Sequence[Verdict]) -> Verdict:
-    """One verdict with a new first axis."""
-    return Verdict(
-        np.array([verdict.probability for verdict in verdicts]),
-        np.array([verdict.log_odds for verdict in verdicts]),
-        np.array([verdict.margin for verdict in verdicts]),
+def stack_votes(votes: Sequence[Votes]) -> Votes:
+    """Several sets of votes as one, along a new first axis."""
+    return Votes(
+        np.array([each.probability for each in votes]),
+        np.array([each.log_odds for each in votes]),
+        np.array([each.margin for each in votes]),
     )
 
 
-def fuse(verdicts: Sequence[Verdict]) -> Verdict:
+def fuse(votes: Sequence[Votes]) -> Votes:
     """Naive Bayes over feature sets (eq. 7), which adds their log odds."""
-    stacked = stack_verdicts(verdicts)
+    stacked = stack_votes(votes)
     log_odds = stacked.log_odds.sum(axis=0)
-    return Verdict(expit(log_odds), log_odds, stacked.margin.mean(axis=0))
+    return Votes(expit(log_odds), log_odds, stacked.margin.mean(axis=0))
 
 
 def _kernel(features: FloatArray) -> FloatArray:

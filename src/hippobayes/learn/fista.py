@@ -8,11 +8,11 @@ when the anchor moves. Without a structured penalty it moves at every step, whic
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from hippobayes.arrays import FloatArray
 from hippobayes.learn.losses import Tangent
 from hippobayes.learn.problem import Problem
+from hippobayes.numerics.jit import cached_njit
 
 MAX_STEPS_PER_ANCHOR = 40
 CURVATURE_DECAY = 0.95
@@ -109,7 +109,7 @@ class Fista:
         self._anchor_point, self._age = self._ahead.copy(), 0
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@cached_njit(fastmath=True, error_model="numpy")
 def _step(
     points: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
     gradients: tuple[FloatArray, FloatArray],

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
 from hippobayes.arrays import BoolArray, FloatArray, IntArray
 from hippobayes.errors import InputError
+from hippobayes.numerics.jit import cached_njit
 
 
 class SmoothedPenalty(Protocol):
@@ -145,7 +145,7 @@ def _forward_neighbours(mask: BoolArray) -> IntArray:
     return np.column_stack([np.where(other < 0, own, other) for other in ahead]).astype(np.uint32)
 
 
-@njit(cache=True, fastmath=True)
+@cached_njit(fastmath=True)
 def _total_variation(weights: FloatArray, neighbours: IntArray) -> float:
     total = 0.0
     for voxel in range(len(weights)):
@@ -156,7 +156,7 @@ def _total_variation(weights: FloatArray, neighbours: IntArray) -> float:
     return total
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@cached_njit(fastmath=True, error_model="numpy")
 def _smooth_total_variation(
     weights: FloatArray,
     neighbours: IntArray,

@@ -1,6 +1,6 @@
 """Hamiltonian Monte Carlo transitions. Each takes a state, and returns a state and a record."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from hippobayes.arrays import FloatArray
 from hippobayes.mcmc.metrics import Metric
+from hippobayes.numerics.lbfgs import Energy
 
 # −log density and its gradient. The first may be infinite, and the second is then ignored.
-Energy = Callable[[FloatArray], tuple[float, FloatArray]]
 
 
 @dataclass(frozen=True)

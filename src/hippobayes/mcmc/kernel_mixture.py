@@ -4,12 +4,13 @@ import numpy as np
 from numba import njit
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.jit import cached_njit
 
 _LEAST_EXPONENT = -50.0  # keeps far outliers from underflowing in every class at once
 _TILE = 512  # points, over which float32 sums keep their precision
 _TAYLOR = tuple(np.float32(1 / np.prod(np.arange(1.0, n + 1))) for n in range(9, -1, -1))
 
-kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "nnan"})
+kernel = cached_njit(error_model="numpy", fastmath={"reassoc", "contract", "nsz", "nnan"})
 
 
 @njit(forceinline=True, fastmath={"contract", "nsz", "nnan"})

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.jit import cached_njit
 
 
 class Metric(Protocol):
@@ -57,7 +57,7 @@ class BlockMetric:
         return _multiply(*self._inverses, momentum)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@cached_njit(fastmath={"reassoc", "contract"})
 def _multiply(blocks: FloatArray, dense: FloatArray, vector: FloatArray) -> FloatArray:
     result = np.empty_like(vector)
     for block in range(len(blocks)):

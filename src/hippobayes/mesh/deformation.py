@@ -18,7 +18,7 @@ from hippobayes.mesh import kernel_modes
 from hippobayes.mesh.energy import DeformationPrior, MixtureLikelihood, aligned_zeros, padded
 from hippobayes.mesh.geometry import signed_volumes
 from hippobayes.mesh.modes import inner_vertices
-from hippobayes.simd import LANES
+from hippobayes.numerics.simd import LANES
 
 CUSHION = 0.3
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mesh import kernel_points, kernel_tetrahedra, kernel_tracking
 from hippobayes.mesh.geometry import OUTSIDE, face_neighbours, locate, signed_volumes
-from hippobayes.simd import LANES
+from hippobayes.numerics.simd import LANES
 
 _LEAST_LIKELIHOOD = 1e-25  # keeps an impossible point's logarithm finite
 
@@ -145,7 +145,7 @@ class MixtureLikelihood:
         if len(probabilities) != self._vertices or likelihoods.shape != expected:
             raise ValueError("the mixture's shapes do not match the mesh and the points")
         floored = padded(np.maximum(likelihoods, _LEAST_LIKELIHOOD))
-        self._mixture = kernel_tracking.Mixture(
+        self._mixture = kernel_tracking.MixtureTables(
             self._tetrahedra, self._neighbours, self._frames, padded(probabilities), floored
         )
         kernel_tracking.refresh(self._mixture, self._points)

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.numerics.jit import cached_njit
 
 OUTSIDE = -1
 _ON_FACE = 1e-9  # how negative a barycentric coordinate may be, for rounding
@@ -73,7 +74,7 @@ def locate(vertices: FloatArray, tetrahedra: IntArray, points: FloatArray) -> Lo
     return Location(owners, tetrahedra[owners], weights)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _claim(
     corners: FloatArray, points: FloatArray, order: IntArray, starts: IntArray, shape: IntArray
 ) -> tuple[IntArray, FloatArray]:
@@ -130,7 +131,7 @@ def _holds(
     return True
 
 
-@njit(cache=True)
+@cached_njit()
 def _blend(corners: IntArray, weights: FloatArray, values: FloatArray) -> FloatArray:
     blended = np.zeros((len(corners), values.shape[1]), values.dtype)
     for point in range(len(corners)):

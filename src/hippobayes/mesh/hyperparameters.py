@@ -14,9 +14,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from hippobayes.arrays import FloatArray
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
-from hippobayes.mesh.descent import Preconditioner
 from hippobayes.mesh.energy import padded
 from hippobayes.mesh.geometry import signed_volumes
+from hippobayes.numerics.lbfgs import Preconditioner
 
 _TINY = 1e-9
 

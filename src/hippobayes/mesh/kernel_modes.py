@@ -7,10 +7,10 @@ displacements (free vertices, 3), then the modes' amplitudes (modes, 3).
 
 import numpy as np
 
-from hippobayes import simd
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mesh.kernel_tetrahedra import gather_triple, kernel
-from hippobayes.simd import LANES
+from hippobayes.numerics import simd
+from hippobayes.numerics.simd import LANES
 
 
 @kernel

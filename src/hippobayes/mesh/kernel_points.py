@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from hippobayes import simd
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mesh.kernel_tetrahedra import AHEAD, FRAME, Triple, inlined, kernel, read_ahead
 from hippobayes.mesh.kernel_tracking import (
     TILE,
     Corners,
     Frames,
-    Mixture,
+    MixtureTables,
     Points,
     Strays,
     fetch,
@@ -22,7 +21,8 @@ from hippobayes.mesh.kernel_tracking import (
     outside,
     refresh_point,
 )
-from hippobayes.simd import LANES, Vector
+from hippobayes.numerics import simd
+from hippobayes.numerics.simd import LANES, Vector
 
 SPARE_FORCES = 8  # rows after the tetrahedra's, as working space
 
@@ -77,7 +77,7 @@ def _pull(
 
 
 @inlined
-def _prefetch(mixture: Mixture, points: Points, block: int, forces: FloatArray) -> None:
+def _prefetch(mixture: MixtureTables, points: Points, block: int, forces: FloatArray) -> None:
     read_ahead(points.owners, block, 1)
     read_ahead(points.places, block, 3)
     read_ahead(points.corner_likelihoods, block, 4)
@@ -89,7 +89,12 @@ def _prefetch(mixture: Mixture, points: Points, block: int, forces: FloatArray) 
 
 @inlined
 def _pull_strays(
-    mixture: Mixture, points: Points, strays: Strays, count: int, total: Product, forces: FloatArray
+    mixture: MixtureTables,
+    points: Points,
+    strays: Strays,
+    count: int,
+    total: Product,
+    forces: FloatArray,
 ) -> Product:
     block = strays.block
     for first in range(0, count, LANES):
@@ -105,7 +110,7 @@ def _pull_strays(
 
 
 @kernel
-def accumulate(mixture: Mixture, points: Points, strays: Strays, forces: FloatArray) -> float:
+def accumulate(mixture: MixtureTables, points: Points, strays: Strays, forces: FloatArray) -> float:
     """Return −Σ log likelihood, and add its gradient to `forces`, (tetrahedra, corner, axis)."""
     simd.align_stack()
     total, blocks = (simd.zero_block() + 1.0, simd.zero_block()), len(points.places)
@@ -143,7 +148,7 @@ def collect(forces: FloatArray, tetrahedra: IntArray, scale: float, gradient: Fl
 
 
 @kernel
-def sensitivities(mixture: Mixture, points: Points) -> FloatArray:
+def sensitivities(mixture: MixtureTables, points: Points) -> FloatArray:
     """(7, blocks × 16): each point's weights, and the gradient of its log likelihood."""
     result = np.empty((7, len(points.owners)), np.float32)
     for block in range(len(points.places)):
@@ -156,7 +161,7 @@ def sensitivities(mixture: Mixture, points: Points) -> FloatArray:
 
 
 @kernel
-def interpolate(mixture: Mixture, points: Points, values: FloatArray) -> FloatArray:
+def interpolate(mixture: MixtureTables, points: Points, values: FloatArray) -> FloatArray:
     """(quads, vertices, 4) to (4 × quads, blocks × 16)."""
     result = np.empty((4 * len(values), len(points.owners)), np.float32)
     corners = np.empty((4, LANES), np.int32)

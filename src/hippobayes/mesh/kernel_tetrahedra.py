@@ -7,9 +7,10 @@
 import numpy as np
 from numba import njit
 
-from hippobayes import simd
 from hippobayes.arrays import Array, FloatArray, IntArray
-from hippobayes.simd import LANES, Vector
+from hippobayes.numerics import simd
+from hippobayes.numerics.jit import cached_njit
+from hippobayes.numerics.simd import LANES, Vector
 
 Triple = tuple[Vector, Vector, Vector]
 Matrix = tuple[Triple, Triple, Triple]  # by columns
@@ -21,7 +22,7 @@ _FLAT = 1e-9
 
 # These allocate nothing, and would otherwise count references to each array at each call.
 inlined = njit(forceinline=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
-kernel = njit(cache=True, error_model="numpy", nogil=True)
+kernel = cached_njit(error_model="numpy", nogil=True)
 
 
 @inlined

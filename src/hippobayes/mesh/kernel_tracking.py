@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hippobayes import simd
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mesh.kernel_tetrahedra import FRAME, inlined, kernel
-from hippobayes.simd import LANES, Vector
+from hippobayes.numerics import simd
+from hippobayes.numerics.simd import LANES, Vector
 
 TILE = 64  # blocks, whose strays are settled while their neighbourhood is still in the cache
 _INSIDE = -2e-5  # float32 rounding lets a point on a face seem outside both of its tetrahedra
@@ -24,7 +24,7 @@ Frames = tuple[Vector, ...]  # the 12 numbers of `barycentric_frames`, for 16 te
 index: Any = np.uint32  # being unsigned, it spares numba the test for a negative index
 
 
-class Mixture(NamedTuple):
+class MixtureTables(NamedTuple):
     tetrahedra: IntArray  # (tetrahedra, 4)
     neighbours: IntArray  # (tetrahedra, 4); on the mesh's surface, the tetrahedron itself
     frames: FloatArray  # (tetrahedra, 3, 4)
@@ -82,7 +82,7 @@ def _most_violated_faces(weights: Corners) -> tuple[int, int]:
 
 
 @inlined
-def refresh_point(mixture: Mixture, point: int, owner: int, points: Points) -> Vector:
+def refresh_point(mixture: MixtureTables, point: int, owner: int, points: Points) -> Vector:
     """Store and return the likelihoods at the corners of a point's `owner`."""
     table, classes, corners = (
         mixture.probabilities,
@@ -112,7 +112,7 @@ def fetch(points: Points, point: int, lane: int, into: Points) -> None:
 
 
 @kernel
-def _deepest(mixture: Mixture, place: FloatArray) -> int:
+def _deepest(mixture: MixtureTables, place: FloatArray) -> int:
     """The tetrahedron that a point is deepest in, by trying them all."""
     best, best_depth, (x, y, z) = 0, -np.inf, place
     for candidate in range(len(mixture.tetrahedra)):
@@ -126,7 +126,7 @@ def _deepest(mixture: Mixture, place: FloatArray) -> int:
 
 
 @inlined
-def _step(mixture: Mixture, points: Points, strays: Strays, count: int) -> int:
+def _step(mixture: MixtureTables, points: Points, strays: Strays, count: int) -> int:
     """Take each of the `count` walkers across a face. Returns how many had not arrived."""
     walking, left = strays.walking, 0
     for first in range(0, count, LANES):
@@ -150,7 +150,9 @@ def _step(mixture: Mixture, points: Points, strays: Strays, count: int) -> int:
 
 
 @inlined
-def _list_strays(mixture: Mixture, points: Points, strays: Strays, start: int, stop: int) -> int:
+def _list_strays(
+    mixture: MixtureTables, points: Points, strays: Strays, start: int, stop: int
+) -> int:
     count = 0
     for block in range(start, stop):
         bits = strays.lanes[index(block - start)]
@@ -164,7 +166,9 @@ def _list_strays(mixture: Mixture, points: Points, strays: Strays, start: int, s
 
 
 @kernel
-def find_owners(mixture: Mixture, points: Points, strays: Strays, start: int, stop: int) -> int:
+def find_owners(
+    mixture: MixtureTables, points: Points, strays: Strays, start: int, stop: int
+) -> int:
     """Walk the `strays.lanes` of a range of blocks home, and list them. Returns their number."""
     count = left = _list_strays(mixture, points, strays, start, stop)
     for _ in range(_LONGEST_WALK):
@@ -177,7 +181,7 @@ def find_owners(mixture: Mixture, points: Points, strays: Strays, start: int, st
 
 
 @kernel
-def track(mixture: Mixture, points: Points, strays: Strays) -> None:
+def track(mixture: MixtureTables, points: Points, strays: Strays) -> None:
     """Bring the owners up to date, without the energy."""
     for start in range(0, len(points.places), TILE):
         stop = min(start + TILE, len(points.places))
@@ -190,7 +194,7 @@ def track(mixture: Mixture, points: Points, strays: Strays) -> None:
 
 
 @kernel
-def refresh(mixture: Mixture, points: Points) -> None:
+def refresh(mixture: MixtureTables, points: Points) -> None:
     """Recompute all corner likelihoods, for a new mixture."""
     for point in range(len(mixture.likelihoods)):
         refresh_point(mixture, point, index(points.owners[point]), points)

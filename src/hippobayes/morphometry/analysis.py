@@ -22,7 +22,7 @@ from hippobayes.morphometry.classify import (
 )
 from hippobayes.morphometry.draws import FEATURE_SETS, feature_path, read_feature_draws
 from hippobayes.morphometry.paths import template_path, warps_path
-from hippobayes.morphometry.progress import TOLERANCE, Progress, read_progress
+from hippobayes.morphometry.progress import TOLERANCE, TemplateProgress, read_progress
 from hippobayes.morphometry.regions import read_regions
 from hippobayes.morphometry.warps import read_warps
 
@@ -96,7 +96,7 @@ def _check_split(people: pd.DataFrame) -> None:
             )
 
 
-def _template_warnings(progress: Progress) -> list[str]:
+def _template_warnings(progress: TemplateProgress) -> list[str]:
     if progress.change is None or progress.converged:
         return []
     return [
@@ -133,7 +133,7 @@ def _registration_table(layout: Layout, people: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"label": int})
 
 
-def _write_template(layout: Layout, progress: Progress) -> list[Path]:
+def _write_template(layout: Layout, progress: TemplateProgress) -> list[Path]:
     files = []
     for (hemi, contrast), image in read_regions(template_path(layout, progress.round)).items():
         files.append(layout.group("morphometry", f"hemi-{hemi}_template_{contrast}.nii.gz"))

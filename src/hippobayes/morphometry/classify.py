@@ -13,9 +13,9 @@ from hippobayes.io.layout import Layout
 from hippobayes.learn.ensembles import (
     SCHEMES,
     Scaling,
-    Verdict,
+    Votes,
     fuse,
-    stack_verdicts,
+    stack_votes,
     train_ensembles,
 )
 from hippobayes.learn.ensembles_svm import HARD_MARGIN
@@ -35,7 +35,7 @@ FUSED = "NaiveBayes"
 class FeatureResult:
     """One feature set's outcome. The moments are the training set's, in the features' units."""
 
-    verdict: Verdict  # (test subjects, schemes)
+    votes: Votes  # (test subjects, schemes)
     penalty: float
     leave_one_out_rate: float
     mean: FloatArray  # (features,)
@@ -61,15 +61,15 @@ def _classify_set(
     rng = random_stream(seed, "ensembles", name)
     draws, covariance = _training_draws(paths, ages, scaling, settings["models"], rng)
     ensembles = train_ensembles(np.array([*map(scaling, means, ages)]), draws, labels, rng)
-    verdicts = []
+    votes = []
     for scan, age in zip(test["scan"], test["age"], strict=True):
         own = read_feature_draws(feature_path(layout, scan, name))
         scaled = scaling(own.mean, age), scaling(own.values(), age)
         rng = random_stream(seed, "ensembles", name, scan)
-        verdicts.append(ensembles.vote(*scaled, settings["test_draws"], rng))
+        votes.append(ensembles.vote(*scaled, settings["test_draws"], rng))
     moments = means.mean(axis=0), means.std(axis=0, ddof=1), covariance
     chosen = ensembles.penalty, ensembles.leave_one_out_rate
-    return FeatureResult(stack_verdicts(verdicts), *chosen, *moments)
+    return FeatureResult(stack_votes(votes), *chosen, *moments)
 
 
 def _training_draws(
@@ -91,18 +91,18 @@ def _training_draws(
 def prediction_table(people: pd.DataFrame, results: Mapping[str, FeatureResult]) -> pd.DataFrame:
     """A row for each scheme, feature set (and their fusion) and test subject."""
     test = people.loc[people["split"] == "test", ["participant_id", "scan", "label"]]
-    verdicts = {name: result.verdict for name, result in results.items()}
-    verdicts[FUSED] = fuse(list(verdicts.values()))
+    by_set = {name: result.votes for name, result in results.items()}
+    by_set[FUSED] = fuse(list(by_set.values()))
     parts = [
         test.assign(
             scheme=scheme,
             feature=name,
-            probability=verdict.probability[:, column],
-            score=verdict.score[:, column],
-            called_positive=(verdict.score[:, column] > 0).astype(int),
+            probability=votes.probability[:, column],
+            score=votes.score[:, column],
+            called_positive=(votes.score[:, column] > 0).astype(int),
         )
         for column, scheme in enumerate(SCHEMES)
-        for name, verdict in verdicts.items()
+        for name, votes in by_set.items()
     ]
     return pd.concat(parts, ignore_index=True).astype({"label": int})
 

@@ -8,7 +8,8 @@ from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.morphometry.regions import MARGIN_MM, SIZE_MM, Regions, inset
-from hippobayes.registration.warp import Grid, sample, transform
+from hippobayes.numerics.grid import Grid, transform
+from hippobayes.numerics.interpolation import sample_coordinates
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
 
@@ -50,7 +51,9 @@ def scan_regions(fit: TissueFit, template: Template, voxel_mm: float) -> Regions
     for hemi, points in hippocampus_points(template).items():
         grid = inset(region_grid(points, voxel_mm), -MARGIN_MM)
         t1, tissues = (_near(each, fit.affine, grid) for each in (fit.corrected, fit.probabilities))
-        missing = np.isnan(sample(t1, transform(fit.affine, points), outside=np.nan)).mean()
+        missing = np.isnan(
+            sample_coordinates(t1, transform(fit.affine, points), outside=np.nan)
+        ).mean()
         if missing > _MOST_MISSING:
             raise ScanError(f"{missing:.0%} of the hippocampus of side {hemi} was not imaged")
         # All that is not brain looks like CSF, so that scans with and without skull can be mixed.
@@ -84,10 +87,8 @@ def normalise(intensities: FloatArray, means: FloatArray) -> FloatArray:
 def cut(image: Image, to_image: FloatArray, grid: Grid) -> Image:
     """`image` on `grid`, where `to_image` maps mm to mm. Coarse voxels average 1 mm samples."""
     split = round(grid.voxel_size[0])
-    finer = np.diag([1 / split, 1 / split, 1 / split, 1])
-    finer[:3, 3] = (1 / split - 1) / 2
-    fine = Grid(tuple(length * split for length in grid.shape), to_image @ grid.affine @ finer)
-    values = sample(image, fine.points(), outside=0.0)
+    fine = Grid(grid.shape, to_image @ grid.affine).subdivided(split)
+    values = sample_coordinates(image, fine.coordinates(), outside=0.0)
     x, y, z = grid.shape
     return Image(values.reshape(x, split, y, split, z, split).mean(axis=(1, 3, 5)), grid.affine)
 

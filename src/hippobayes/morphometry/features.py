@@ -8,16 +8,11 @@ from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
 from hippobayes.morphometry.draws import FeatureDraws
 from hippobayes.morphometry.regions import CROP_MM, inset
-from hippobayes.registration.interpolation import sample_linear
+from hippobayes.numerics.grid import Grid, rescaled
+from hippobayes.numerics.interpolation import sample_coordinates
 from hippobayes.registration.posterior import WarpPosterior
 from hippobayes.registration.splines import Lattice, contract
-from hippobayes.registration.warp import (
-    Grid,
-    Warp,
-    jacobian_columns,
-    relative_determinant,
-    transform,
-)
+from hippobayes.registration.warp import Warp, jacobian_columns, relative_determinant
 
 BLOCK_MM = 4
 LEAST_JACOBIAN = 0.05  # a Gaussian draw can fold where the mean does not
@@ -40,15 +35,13 @@ class FeatureMap:
         block = round(BLOCK_MM / grid.voxel_size[0])
         averages = [np.repeat(np.eye(side // block), block, axis=1) / block for side in grid.shape]
         lattice = warp.knots.lattice(grid.positions())
-        return cls(grid, lattice, averages, grey, grid.points().astype(np.float32))
+        return cls(grid, lattice, averages, grey, grid.coordinates().astype(np.float32))
 
     @property
     def affine(self) -> FloatArray:
         """From the blocks' indices to template mm."""
         block = self.averages[0].shape[1] / self.averages[0].shape[0]
-        coarser = np.diag([block, block, block, 1])
-        coarser[:3, 3] = (block - 1) / 2
-        return self.grid.affine @ coarser
+        return rescaled(self.grid.affine, block)
 
     def __call__(self, coefficients: FloatArray) -> tuple[FloatArray, float]:
         """The features (x, y, z), and the share of voxels at which the warp folds."""
@@ -62,8 +55,7 @@ class FeatureMap:
             np.log(values, out=values)
         else:
             points = self.points + self.lattice.evaluate(single)
-            indices = transform(np.linalg.inv(self.grey.affine), points)
-            values *= sample_linear(self.grey.data, indices)
+            values *= sample_coordinates(self.grey, points)
         return contract(values, self.averages), folded
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, read_record
 from hippobayes.morphometry.paths import regions_path, template_path, template_record
-from hippobayes.morphometry.progress import Progress, read_progress, write_progress
+from hippobayes.morphometry.progress import TemplateProgress, read_progress, write_progress
 
 Settings = Mapping[str, Any]
 
@@ -28,7 +28,7 @@ def embedded_template(layout: Layout, voxel_mm: float) -> Record:
     from hippobayes.tissues.template import load_template
 
     write_regions(template_path(layout, 0), embedded_regions(load_template(), voxel_mm))
-    write_progress(layout, 0, Progress(scans=[]))
+    write_progress(layout, 0, TemplateProgress(scans=[]))
     return Record(files=[template_path(layout, 0)])
 
 

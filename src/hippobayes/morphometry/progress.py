@@ -11,7 +11,7 @@ TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
-class Progress:
+class TemplateProgress:
     scans: list[str]  # those that the template is made from
     round: int = 0  # the last that changed it; 0 is the plain average
     change: float | None = None  # in that round: the largest ‖new − old‖ / ‖old‖ of its images
@@ -24,9 +24,9 @@ class Progress:
         return not self.converged and scan in self.scans
 
 
-def read_progress(layout: Layout, round_: int) -> Progress:
-    return Progress(**json.loads(progress_path(layout, round_).read_text(encoding="utf-8")))
+def read_progress(layout: Layout, round_: int) -> TemplateProgress:
+    return TemplateProgress(**json.loads(progress_path(layout, round_).read_text(encoding="utf-8")))
 
 
-def write_progress(layout: Layout, round_: int, progress: Progress) -> None:
+def write_progress(layout: Layout, round_: int, progress: TemplateProgress) -> None:
     write_json(progress_path(layout, round_), asdict(progress))

@@ -7,7 +7,7 @@ import numpy as np
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES
-from hippobayes.registration.warp import Grid
+from hippobayes.numerics.grid import Grid
 
 SIZE_MM = (40, 80, 36)
 MARGIN_MM = 8  # kept around a scan's box, for the warp to reach into

@@ -10,7 +10,7 @@ from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record, read_record
 from hippobayes.morphometry.paths import regions_path, round_record, round_warps_path, template_path
-from hippobayes.morphometry.progress import Progress, read_progress, write_progress
+from hippobayes.morphometry.progress import TemplateProgress, read_progress, write_progress
 from hippobayes.morphometry.regions import (
     CONTRASTS,
     CROP_MM,
@@ -22,8 +22,9 @@ from hippobayes.morphometry.regions import (
     write_regions,
 )
 from hippobayes.morphometry.warps import read_warps, register_region, unconverged, write_warps
+from hippobayes.numerics.interpolation import sample_coordinates
 from hippobayes.registration.average import inverse_points, map_points, mean_warp
-from hippobayes.registration.warp import Warp, sample
+from hippobayes.registration.warp import Warp
 
 _FEWEST_SCANS = 2
 _PURPOSE = "side {} of the study template"
@@ -36,7 +37,7 @@ def start_template(layout: Layout, training: Iterable[str]) -> Record:
     regions = (read_regions(regions_path(layout, scan)) for scan in scans)
     template = average({key: trim(each[key], MARGIN_MM) for key in KEYS} for each in regions)
     write_regions(template_path(layout, 0), template)
-    write_progress(layout, 0, Progress(scans))
+    write_progress(layout, 0, TemplateProgress(scans))
     return Record(files=[template_path(layout, 0)])
 
 
@@ -72,7 +73,7 @@ def update_template(layout: Layout, round_: int) -> Record:
     template = unbiased_average((read_regions(regions_path(layout, s)) for s in scans), warps)
     change = relative_change(read_regions(template_path(layout, round_ - 1)), template)
     write_regions(template_path(layout, round_), template)
-    write_progress(layout, round_, Progress(scans, round_, change))
+    write_progress(layout, round_, TemplateProgress(scans, round_, change))
     return Record(files=[template_path(layout, round_)])
 
 
@@ -92,7 +93,9 @@ def unbiased_average(scans: Iterable[Regions], warps: list[dict[str, Warp]]) -> 
     def recentred(regions: Regions, own: dict[str, Warp]) -> Regions:
         points = {hemi: map_points(own[hemi], origins[hemi]) for hemi in HEMISPHERES}
         return {
-            (hemi, contrast): Image(sample(regions[hemi, contrast], at), own[hemi].grid.affine)
+            (hemi, contrast): Image(
+                sample_coordinates(regions[hemi, contrast], at), own[hemi].grid.affine
+            )
             for hemi, at in points.items()
             for contrast in CONTRASTS
         }

@@ -10,8 +10,9 @@ import numpy as np
 from hippobayes.errors import InputError, ScanError
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image
+from hippobayes.numerics.grid import Grid
 from hippobayes.registration.variational import register
-from hippobayes.registration.warp import Grid, Warp
+from hippobayes.registration.warp import Warp
 
 _FORMAT = ArchiveFormat("morphometry warps", 1)
 _NUMBERS = ("stiffness", "noise_precision", "decimation", "correlation", "converged")

@@ -10,20 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
-from scipy import fft, ndimage
+from scipy import fft
 
 from hippobayes.arrays import Array, FloatArray
-
-
-@dataclass(frozen=True)
-class Volume:
-    data: FloatArray  # (x, y, z)
-    affine: FloatArray  # (4, 4), voxel indices to mm
-
-    def at(self, points: FloatArray, outside: float = 0.0) -> FloatArray:
-        """Linear interpolation at (..., 3) points in mm."""
-        indices = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
-        return ndimage.map_coordinates(self.data, indices, order=1, cval=outside)
+from hippobayes.numerics.grid import Image, grid_points
+from hippobayes.numerics.resampling import sample
 
 
 @dataclass(frozen=True)
@@ -32,46 +23,8 @@ class Alignment:
     correlation: float
 
 
-def grid_points(shape: tuple[int, ...], affine: FloatArray) -> FloatArray:
-    """The position of every voxel, (x, y, z, 3) in mm."""
-    return apply_affine(affine, np.moveaxis(np.indices(shape[:3]), 0, -1))
-
-
-def coarsen(data: Array, affine: FloatArray, spacing: float, blur: float = 0.0) -> Volume:
-    """Resample the first three axes to about `spacing` mm under a Gaussian of SD `blur` mm.
-
-    The new grid shares the old one's centre. The blur is at least what prevents aliasing.
-    """
-    for axis, size in enumerate(np.linalg.norm(affine[:3, :3], axis=0)):
-        length, step = data.shape[axis], spacing / size
-        count = int((length - 1) / step + 0.01) + 1
-        centres = (length - 1) / 2 + step * (np.arange(count) - (count - 1) / 2)
-        width = max(blur, 0.4 * spacing, 0.4 * size) / size
-        weights = np.exp(-0.5 * ((np.arange(length) - centres[:, None]) / width) ** 2)
-        weights[weights < 1e-6] = 0  # subnormal numbers are slow
-        data, affine = resample_axis(data, affine, axis, weights, centres[0], step)
-    return Volume(data, affine)
-
-
-def resample_axis(
-    data: Array, affine: FloatArray, axis: int, weights: FloatArray, first: float, step: float
-) -> tuple[FloatArray, FloatArray]:
-    """Average along `axis` by (new, old) `weights`, centred on old indices `first` + i `step`."""
-    weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-    shape = (*data.shape[:axis], len(weights), *data.shape[axis + 1 :])
-    result = np.empty(shape, np.float32)
-    # A slice at a time, so that a large integer image is never held as floats.
-    across = 1 if axis == 0 else 0
-    for old, new in zip(np.moveaxis(data, across, 0), np.moveaxis(result, across, 0), strict=True):
-        inner = max(axis - 1, 0)
-        new[...] = np.moveaxis(np.tensordot(weights, old.astype(np.float32), (1, inner)), 0, inner)
-    index_map = np.eye(4)
-    index_map[axis, [axis, 3]] = step, first
-    return result, affine @ index_map
-
-
 def search(
-    image: Volume, reference: Volume, region: Volume, poses: Iterable[FloatArray]
+    image: Image, reference: Image, region: Image, poses: Iterable[FloatArray]
 ) -> list[Alignment]:
     """The best translation for each (3, 3) pose, best first. `region` weighs the reference."""
     inside = grid_points(region.data.shape, region.affine)[region.data > 0.5]
@@ -85,7 +38,7 @@ def search(
     found = []
     for pose in poses:
         points = centre + offsets @ np.linalg.inv(pose).T
-        scores = _correlations(spectra, reference.at(points), region.at(points), shape)
+        scores = _correlations(spectra, sample(reference, points), sample(region, points), shape)
         scores = np.roll(scores, half, (0, 1, 2))[tuple(map(slice, image.data.shape))]
         best = np.unravel_index(scores.argmax(), scores.shape)
         matrix = from_matvec(pose, apply_affine(image.affine, best) - pose @ centre)
@@ -108,7 +61,7 @@ def _correlations(
 
 
 def refine(
-    image: Volume, reference: Volume, region: Volume, start: FloatArray, steps: int = 20
+    image: Image, reference: Image, region: Image, start: FloatArray, steps: int = 20
 ) -> Alignment:
     """Improve the (4, 4) `start`, allowing for a gain that varies linearly across the image.
 
@@ -121,11 +74,11 @@ def refine(
     slopes = slopes @ np.linalg.inv(reference.affine[:3, :3])
     centre = points.mean(axis=0)
     lever = np.column_stack([points - centre, np.ones(len(points))])
-    shading = np.column_stack([values[:, None] * lever, np.ones(len(points))])
-    design = np.column_stack([(slopes[:, :, None] * lever[:, None]).reshape(-1, 12), shading])
+    gain_terms = np.column_stack([values[:, None] * lever, np.ones(len(points))])
+    design = np.column_stack([(slopes[:, :, None] * lever[:, None]).reshape(-1, 12), gain_terms])
     matrix, correlation = start, 0.0
     for _ in range(steps):
-        seen = image.at(apply_affine(matrix, points), outside=np.nan)
+        seen = sample(image, apply_affine(matrix, points), outside=np.nan)
         known = np.isfinite(seen)
         if known.mean() < 0.1 or np.ptp(seen[known]) == 0:
             return Alignment(matrix, 0.0)
@@ -141,9 +94,9 @@ def refine(
 def _motion(design: FloatArray, seen: FloatArray, matrix: FloatArray) -> FloatArray:
     """The (3, 4) motion of the reference that best explains `seen` (inverse compositional)."""
     gram, moment = design.T @ design, design.T @ seen
-    shading = np.linalg.lstsq(gram[12:, 12:], moment[12:], rcond=None)[0]
-    gain = max(shading[3], 1e-9)
-    noise = np.mean((seen - design[:, 12:] @ shading) ** 2) / gain**2
+    gains = np.linalg.lstsq(gram[12:, 12:], moment[12:], rcond=None)[0]
+    gain = max(gains[3], 1e-9)
+    noise = np.mean((seen - design[:, 12:] @ gains) ** 2) / gain**2
     # A weak prior on the total strain (SD 10%, against 100 independent residuals) holds the
     # shape where the image says little, as when part of the object is cut off.
     strain = (matrix[:3, :3].T @ matrix[:3, :3] - np.eye(3)) / 2

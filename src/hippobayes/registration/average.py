@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.registration.interpolation import sample_linear
-from hippobayes.registration.warp import Warp, transform
+from hippobayes.numerics.grid import transform
+from hippobayes.numerics.interpolation import sample_linear
+from hippobayes.registration.warp import Warp
 
 _INVERSION_STEPS = 100
 _INVERSION_TOLERANCE = 0.005  # mm
@@ -26,7 +27,7 @@ def map_points(warp: Warp, points: FloatArray) -> FloatArray:
 def inverse_points(warp: Warp) -> FloatArray:
     """(3, x, y, z): the points that `warp` takes to the voxel centres of its grid."""
     field = warp.lattice.evaluate(warp.coefficients).astype(np.float32)
-    wanted = warp.grid.points().astype(np.float32)
+    wanted = warp.grid.coordinates().astype(np.float32)
     points = wanted - field
     for _ in range(_INVERSION_STEPS):
         miss = points + _displace(warp, field, points) - wanted

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
-from hippobayes.registration.interpolation import sample_linear
+from hippobayes.numerics.interpolation import sample_linear
 
 STEP_BLUR = 1.25  # SD in voxels, of each step
 STEP_SCALE = 2.0  # voxels; before its blur a step is at most half as long

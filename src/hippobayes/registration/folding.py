@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.grid import Grid
 from hippobayes.registration.splines import Knots, Lattice
-from hippobayes.registration.warp import Grid, jacobian_columns, relative_determinant
+from hippobayes.registration.warp import jacobian_columns, relative_determinant
 
 ONSET = 0.2  # det J below which the barrier acts
 _POINTS_PER_CELL = 5

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.grid import Image
 from hippobayes.registration.precision import (
     BandOrder,
     Precision,
@@ -13,7 +14,7 @@ from hippobayes.registration.precision import (
     diagonal_places,
 )
 from hippobayes.registration.pyramid import Level, build_level
-from hippobayes.registration.warp import Volume, Warp
+from hippobayes.registration.warp import Warp
 
 # Bending costs an affine warp nothing. Where the images do not fix one either (a stack of equal
 # slices, say), this prior on each coefficient keeps the posterior proper.
@@ -47,7 +48,7 @@ def precision_stencil(
 
 
 def posterior_at(
-    source: Volume, target: Volume, mean: Warp, data_weight: float, stiffness: float
+    source: Image, target: Image, mean: Warp, data_weight: float, stiffness: float
 ) -> WarpPosterior:
     """Build q(w) from its mean, αφ and λ, which is all that need be stored of a registration."""
     level = build_level(source, target, mean, shrink=1)

@@ -7,9 +7,10 @@ from scipy import ndimage
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.errors import InputError
-from hippobayes.registration.interpolation import cubic_coefficients, sample_cubic
+from hippobayes.numerics.grid import Grid, Image, transform
+from hippobayes.numerics.interpolation import cubic_coefficients, sample_coordinates, sample_cubic
 from hippobayes.registration.splines import Knots, Lattice
-from hippobayes.registration.warp import Grid, Volume, Warp, sample, transform
+from hippobayes.registration.warp import Warp
 
 _FEWEST_VOXELS = 64
 _SHORTEST_SIDE = 4  # voxels that subsampling leaves along an axis
@@ -37,16 +38,18 @@ class Level:
         return (self.target - values) * self.counted, gradients
 
 
-def build_level(source: Volume, target: Volume, start: Warp, shrink: int) -> Level:
+def build_level(source: Image, target: Image, start: Warp, shrink: int) -> Level:
     """The level of `start`'s knots, with images `shrink` times coarser than the target."""
     grid = start.grid
     resolution = shrink * grid.voxel_size.min()
     blur = resolution / 2 if shrink > 1 else 0.0
     kept = _subsampling(grid, resolution)
     lattice = start.knots.lattice([at[k] for at, k in zip(grid.positions(), kept, strict=True)])
-    points = np.ascontiguousarray(grid.points()[:, *kept])
+    points = np.ascontiguousarray(grid.coordinates()[:, *kept])
     counted = np.isfinite(target.data[kept])
-    counted &= np.isfinite(sample(source, points + lattice.evaluate(start.coefficients), np.nan))
+    counted &= np.isfinite(
+        sample_coordinates(source, points + lattice.evaluate(start.coefficients), np.nan)
+    )
     if shrink == 1 and counted.sum() < _FEWEST_VOXELS:
         raise InputError("the source and the target do not overlap: align them by an affine first")
     scale = float(np.std(target.data[np.isfinite(target.data)], dtype=float))
@@ -62,7 +65,7 @@ def _subsampling(grid: Grid, resolution: float) -> tuple[slice, ...]:
     return tuple(slice(stride // 2, None, stride) for stride in strides)
 
 
-def _smoothed(volume: Volume, blur: float) -> FloatArray:
+def _smoothed(volume: Image, blur: float) -> FloatArray:
     """Gaps filled from the nearest measured voxel, then a Gaussian blur of SD `blur` mm."""
     data = np.asarray(volume.data, float)
     missing = ~np.isfinite(data)

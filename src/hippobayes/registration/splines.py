@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.grid import Grid
 
 SUPPORT = 4  # knots that reach one point along an axis
 Orders = tuple[int, int, int]
@@ -76,8 +77,9 @@ class Knots:
     spacing: float
 
     @classmethod
-    def covering(cls, extent: FloatArray, spacing: float) -> "Knots":
-        """The fewest knots whose box holds one of `extent` mm."""
+    def covering(cls, grid: Grid, spacing: float) -> "Knots":
+        """The fewest knots whose box holds that of `grid`."""
+        extent = grid.voxel_size * grid.shape
         return cls(tuple(max(1, int(np.ceil(side / spacing - 1e-6))) for side in extent), spacing)
 
     @property

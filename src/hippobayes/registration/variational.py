@@ -7,7 +7,8 @@ import numpy as np
 
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import InputError
-from hippobayes.registration.descent import descend
+from hippobayes.numerics.grid import Grid, Image
+from hippobayes.numerics.lbfgs import descend
 from hippobayes.registration.folding import FoldBarrier
 from hippobayes.registration.posterior import (
     VAGUE_PRECISION,
@@ -17,7 +18,8 @@ from hippobayes.registration.posterior import (
 )
 from hippobayes.registration.precision import BandOrder, Precision
 from hippobayes.registration.pyramid import Level, build_level
-from hippobayes.registration.warp import Grid, Volume, Warp
+from hippobayes.registration.splines import Knots
+from hippobayes.registration.warp import Warp
 from hippobayes.stats.smoothness import decimation
 
 _AFFINE_WARPS = 12  # the null space of Λ
@@ -38,8 +40,8 @@ _LARGEST_FACTOR_BYTES = 4e9
 class Registration:
     """The means of q(w), q(λ) and q(φ), and the images that they describe."""
 
-    source: Volume = field(repr=False)
-    target: Volume = field(repr=False)
+    source: Image = field(repr=False)
+    target: Image = field(repr=False)
     warp: Warp
     stiffness: float  # λ, per mm
     noise_precision: float  # φ, per squared unit of intensity
@@ -77,8 +79,8 @@ class _Curvature:
 
 
 def register(
-    source: Volume,
-    target: Volume,
+    source: Image,
+    target: Image,
     *,
     knot_spacing: float = 5.0,
     levels: int = 3,
@@ -95,10 +97,12 @@ def register(
     """
     _check(source, target, knot_spacing, levels, max_iterations)
     grid, stiffness = Grid.of(target), start_stiffness
-    warp = start or Warp(grid, knot_spacing, np.zeros((3, *grid.knots(knot_spacing).shape)))
+    warp = start or Warp(
+        grid, knot_spacing, np.zeros((3, *Knots.covering(grid, knot_spacing).shape))
+    )
     for shrink in 2 ** np.arange(levels)[::-1]:
         spacing = float(knot_spacing * shrink)
-        knots = grid.knots(spacing)
+        knots = Knots.covering(grid, spacing)
         barrier = FoldBarrier.over(grid, knots)
         warp = Warp(grid, spacing, barrier.unfolded(knots.convert(warp.coefficients, warp.knots)))
         level = build_level(source, target, warp, int(shrink))
@@ -112,7 +116,7 @@ def register(
     )
 
 
-def _check(source: Volume, target: Volume, spacing: float, levels: int, iterations: int) -> None:
+def _check(source: Image, target: Image, spacing: float, levels: int, iterations: int) -> None:
     if not (0 < spacing < np.inf and levels >= 1 and iterations >= 1):
         raise InputError("knot_spacing, levels and max_iterations must be positive")
     for name, volume in {"source": source, "target": target}.items():
@@ -123,7 +127,7 @@ def _check(source: Volume, target: Volume, spacing: float, levels: int, iteratio
         measured = volume.data[np.isfinite(volume.data)]
         if not measured.size or measured.min() == measured.max():
             raise InputError(f"the {name} has no contrast to register")
-    needed = BandOrder(Grid.of(target).knots(spacing).shape).factor_bytes
+    needed = BandOrder(Knots.covering(Grid.of(target), spacing).shape).factor_bytes
     if needed > _LARGEST_FACTOR_BYTES:
         raise InputError(
             f"the posterior for {spacing:g} mm knots over this target needs {needed / 1e9:.0f} GB: "
@@ -175,7 +179,10 @@ def _linearise(level: Level, state: _State) -> _Curvature:
 def _update(level: Level, barrier: FoldBarrier, curvature: _Curvature, state: _State) -> _State:
     """One iteration: the mean of q(w), then q(λ), then α and q(φ)."""
     cost = partial(_cost, level, barrier, state)
-    mean = descend(cost, state.coefficients, curvature.precision.solve, _STEPS, enough=0.05)
+    solve = curvature.precision.solve
+    mean, _ = descend(
+        cost, state.coefficients, solve, iterations=_STEPS, tolerance=0.05, newton=True
+    )
     # The update of q(λ), rearranged as by MacKay: the same fixed point, in far fewer iterations.
     bending = level.knots.bending_energy(mean) + _LEAST_BENDING
     stiffness = max(curvature.determined - _AFFINE_WARPS, 1.0) / bending

@@ -1,72 +1,14 @@
-"""Voxel grids, and B-spline displacement fields over them."""
+"""B-spline displacement fields over a voxel grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from hippobayes.arrays import Array, FloatArray
-from hippobayes.registration.interpolation import sample_linear
+from hippobayes.arrays import FloatArray
+from hippobayes.numerics.grid import Grid, Image
+from hippobayes.numerics.interpolation import sample_coordinates
 from hippobayes.registration.splines import Knots, Lattice
-
-
-class Volume(Protocol):
-    """Voxels (x, y, z), NaN where not measured, and the 4 × 4 map from their indices to mm."""
-
-    @property
-    def data(self) -> Array: ...
-    @property
-    def affine(self) -> FloatArray: ...
-
-
-def transform(affine: FloatArray, points: FloatArray) -> FloatArray:
-    """Apply a 4 × 4 matrix to points (3, ...), keeping their floating-point type."""
-    matrix = affine.astype(points.dtype)
-    return (matrix[:3, :3] @ points.reshape(3, -1) + matrix[:3, 3:]).reshape(points.shape)
-
-
-def sample(volume: Volume, points: FloatArray, outside: float | None = None) -> FloatArray:
-    """Trilinear values at world `points` (3, ...). Beyond the volume: its edge, or `outside`."""
-    indices = transform(np.linalg.inv(volume.affine), points)
-    values = sample_linear(volume.data, indices)
-    if outside is not None:
-        for along, length in zip(indices, volume.data.shape, strict=True):
-            values[np.abs(along - (length - 1) / 2) > length / 2] = outside
-    return values
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A box of voxels in world mm."""
-
-    shape: tuple[int, ...]
-    affine: FloatArray
-
-    @classmethod
-    def of(cls, volume: Volume) -> "Grid":
-        return cls(volume.data.shape[:3], np.asarray(volume.affine, float))
-
-    @property
-    def voxel_size(self) -> FloatArray:
-        return np.linalg.norm(self.affine[:3, :3], axis=0)
-
-    @property
-    def directions(self) -> FloatArray:
-        """(3, 3): the world direction of each axis, as a column."""
-        return self.affine[:3, :3] / self.voxel_size
-
-    def positions(self) -> list[FloatArray]:
-        """For each axis, the voxel centres in mm from the middle of the box."""
-        sides = zip(self.shape, self.voxel_size, strict=True)
-        return [(np.arange(length) - (length - 1) / 2) * size for length, size in sides]
-
-    def points(self) -> FloatArray:
-        """(3, x, y, z): the voxel centres in world mm."""
-        return transform(self.affine, np.indices(self.shape, dtype=float))
-
-    def knots(self, spacing: float) -> Knots:
-        return Knots.covering(self.voxel_size * self.shape, spacing)
 
 
 def jacobian_columns(
@@ -100,7 +42,7 @@ class Warp:
 
     @property
     def knots(self) -> Knots:
-        return self.grid.knots(self.knot_spacing)
+        return Knots.covering(self.grid, self.knot_spacing)
 
     @property
     def lattice(self) -> Lattice:
@@ -116,6 +58,8 @@ class Warp:
         columns = jacobian_columns(self.lattice, directions, self.coefficients)
         return relative_determinant(columns, directions)
 
-    def resample(self, source: Volume) -> FloatArray:
+    def resample(self, source: Image) -> FloatArray:
         """(x, y, z): `source` on the target's grid, by trilinear interpolation; NaN outside it."""
-        return sample(source, self.grid.points() + self.lattice.evaluate(self.coefficients), np.nan)
+        return sample_coordinates(
+            source, self.grid.coordinates() + self.lattice.evaluate(self.coefficients), np.nan
+        )

@@ -25,7 +25,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     columns: Sequence[Column]
     note: str = ""
     searchable: bool = False
@@ -67,7 +67,7 @@ class Thumbnail:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ContactSheet:
     thumbnails: Sequence[Thumbnail]
 
 
@@ -78,7 +78,7 @@ class Folded:
     is_open: bool = False
 
 
-Block = Table | Heading | Text | Items | Drawing | Sheet | Folded
+Block = HtmlTable | Heading | Text | Items | Drawing | ContactSheet | Folded
 
 
 @dataclass(frozen=True)
@@ -123,3 +123,6 @@ def _shortened(note: str) -> str:
     if not colon or len(names) <= 5:
         return note
     return f"{', '.join(names[:3])} and {len(names) - 3} more: {said}"
+
+
+Table = HtmlTable

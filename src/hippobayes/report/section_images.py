@@ -7,8 +7,8 @@ from hippobayes.report import formats, plots_maps, plots_scores
 from hippobayes.report.blocks import (
     Block,
     Folded,
+    HtmlTable,
     Section,
-    Table,
     Text,
     decimals,
     folded_notes,
@@ -45,7 +45,7 @@ def morphometry_section(results: Results, gallery: Gallery) -> Section:
         blocks += [
             Text(f"{_split(table)} {_SCHEMES}", "note"),
             gallery.add("ensembles", rates, "Each scheme on the people held out."),
-            Folded("The ensembles as a table", [Table(columns, searchable=True)]),
+            Folded("The ensembles as a table", [HtmlTable(columns, searchable=True)]),
             gallery.add(
                 "ensembles_confidence",
                 confidence,
@@ -75,8 +75,8 @@ def _split(table: pd.DataFrame) -> str:
     return f"Trained on {row.n_train} people and tested on {row.n_test} others."
 
 
-def _mixes(table: pd.DataFrame) -> Table:
-    return Table(
+def _mixes(table: pd.DataFrame) -> HtmlTable:
+    return HtmlTable(
         [
             words("Penalties", table["mix"]),
             *(decimals(name.capitalize(), table[name]) for name in ("sensitivity", "specificity")),

@@ -7,10 +7,10 @@ from hippobayes.report.blocks import (
     Block,
     Cell,
     Column,
+    ContactSheet,
     Folded,
+    HtmlTable,
     Section,
-    Sheet,
-    Table,
     Text,
     Thumbnail,
     decimals,
@@ -40,11 +40,11 @@ def scans_section(results: Results) -> Section:
         f"Left and right are the whole hippocampus in mm³{sd}. Click a heading to sort, and a scan "
         "for its own page. group/scans.tsv has more QC metrics."
     )
-    blocks: list[Block] = [Table(columns, note, searchable=len(scans) > 20)]
+    blocks: list[Block] = [HtmlTable(columns, note, searchable=len(scans) > 20)]
     if thumbnails := _thumbnails(results, scans):
         about = Text("A coronal slice through the head of each hippocampus.", "note")
         is_open = len(thumbnails) <= _OPEN_SHEET
-        blocks.append(Folded("Every fit at a glance", [about, Sheet(thumbnails)], is_open))
+        blocks.append(Folded("Every fit at a glance", [about, ContactSheet(thumbnails)], is_open))
     return Section("scans", "Scans", blocks)
 
 

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from nibabel.affines import apply_affine
 from PIL import Image as Picture
-from scipy import ndimage
 
 from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.io.images import Image
+from hippobayes.numerics.resampling import sample
 from hippobayes.report.palette import rgb
 
 # The axes that run to the picture's right and top, and the letters at its left and right edges.
@@ -48,13 +47,13 @@ class Plane:
 
     def cut(self, image: Image, *, smooth: bool = True) -> Array:
         """(rows, columns) of a 3D image: interpolated, or from the nearest voxel; 0 outside."""
-        return sample(image, self.points, smooth=smooth)
+        return values_at(image, self.points, smooth=smooth)
 
 
-def sample(image: Image, points: FloatArray, *, smooth: bool = True) -> Array:
-    indices = np.moveaxis(apply_affine(np.linalg.inv(image.affine), points), -1, 0)
-    kind = np.float32 if smooth else image.data.dtype
-    return np.nan_to_num(ndimage.map_coordinates(image.data, indices, kind, order=int(smooth)))
+def values_at(image: Image, points: FloatArray, *, smooth: bool = True) -> Array:
+    return np.nan_to_num(
+        sample(image, points, order=int(smooth), dtype=np.float32 if smooth else None)
+    )
 
 
 def grey(values: FloatArray, white: float) -> Picture.Image:

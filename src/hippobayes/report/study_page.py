@@ -11,7 +11,7 @@ from hippobayes.io.atomic import write_text
 from hippobayes.io.layout import Layout
 from hippobayes.pipeline.settings import leaves, schema
 from hippobayes.report import summary
-from hippobayes.report.blocks import Block, Folded, Heading, Items, Section, Table, Text, words
+from hippobayes.report.blocks import Block, Folded, Heading, HtmlTable, Items, Section, Text, words
 from hippobayes.report.gallery import open_gallery
 from hippobayes.report.methods import Methods, describe_methods
 from hippobayes.report.pages import VERDICTS, write_page
@@ -79,9 +79,10 @@ def _settings(results: Results) -> Section:
     )
     blocks: list[Block] = [
         Text(about),
-        Folded("All settings", [Table(columns, searchable=True)]),
+        Folded("All settings", [HtmlTable(columns, searchable=True)]),
         Folded(
-            "Versions", [Table([words("Package", versions), words("Version", versions.values())])]
+            "Versions",
+            [HtmlTable([words("Package", versions), words("Version", versions.values())])],
         ),
     ]
     return Section("settings", "Settings", blocks)

@@ -21,7 +21,7 @@ _HEADLINES = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class QcIssue:
     """Scans with the same status and the same kind of reason."""
 
     status: str
@@ -29,13 +29,13 @@ class Problem:
     scans: list[Cell]
 
 
-def problems(results: Results) -> list[Problem]:
+def problems(results: Results) -> list[QcIssue]:
     """Failures first, and the commonest first."""
     rows = results.scans[results.scans["status"] != "ok"].fillna({"reason": ""})
     found = []
     for (status, kind), same in rows.groupby(["status", rows["reason"].map(_kind)], sort=False):
         reason = same["reason"].iloc[0] if same["reason"].nunique() == 1 else kind
-        found.append(Problem(status, reason, scan_cells(results, same)))
+        found.append(QcIssue(status, reason, scan_cells(results, same)))
     return sorted(found, key=lambda problem: (problem.status != "failed", -len(problem.scans)))
 
 

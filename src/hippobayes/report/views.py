@@ -174,7 +174,7 @@ def mask_panels(fit: TissueFit, mask: Image) -> list[Panel]:
         centre = apply_affine(grid, [middle, level, section[:, 2].mean()])
         plane = Plane("coronal", grid, centre, (100, 50), 0.4)
         points = fit.to_template(plane.points.reshape(-1, 3)).reshape(plane.points.shape)
-        masked = slices.sample(mask, points) > 0.5
+        masked = slices.values_at(mask, points) > 0.5
         counted = masked & (plane.cut(Image(fit.probabilities.data[..., 0], grid)) > 0.5)
         overlay = slices.label_overlay(counted.astype(int), {1: SKY})
         overlay.alpha_composite(slices.outline_overlay({YELLOW: masked}))

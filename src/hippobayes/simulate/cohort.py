@@ -22,7 +22,7 @@ _UNITS = {"age": "year", "conversion_months": "month", "follow_up_months": "mont
 
 
 @dataclass(frozen=True)
-class _Stage:
+class _DiseaseStage:
     """Means at the age of 73."""
 
     loss: float
@@ -30,10 +30,10 @@ class _Stage:
 
 
 _STAGES = {
-    "CN": _Stage(0.03, 29),
-    "stable": _Stage(0.08, 28),
-    "converting": _Stage(0.19, 26),
-    "AD": _Stage(0.25, 22),
+    "CN": _DiseaseStage(0.03, 29),
+    "stable": _DiseaseStage(0.08, 28),
+    "converting": _DiseaseStage(0.19, 26),
+    "AD": _DiseaseStage(0.25, 22),
 }
 
 

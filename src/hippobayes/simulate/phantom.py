@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.model import WHOLE, Atlas, default_atlas_path, load_atlas
 from hippobayes.io.images import Image
 from hippobayes.mesh.geometry import OUTSIDE, locate
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues.template import INTRACRANIAL, T1_LEVELS, Template, load_template
 
 _POWER = 4
@@ -24,10 +25,9 @@ _COAT_MM = 0.7  # what lies this near the hippocampus, such as the alveus, moves
 _ANCHOR_SDS = np.array([-0.6, 0.0, -1.7])  # from a coronal section's centre to its medial floor
 
 
-def sample(image: Image, points: FloatArray) -> FloatArray:
+def sample_extended(image: Image, points: FloatArray) -> FloatArray:
     """Linear interpolation of a 3D image at (points, 3) mm; its faces extend outwards."""
-    indices = apply_affine(np.linalg.inv(image.affine), points).T
-    return ndimage.map_coordinates(image.data, indices, np.float32, order=1, mode="nearest")
+    return sample(image, points, outside=None, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,16 @@ class Hippocampus:
         CSF fills the room that the shrunken body has left.
         """
         origins = self.before_atrophy(points, loss)
-        moved, formerly = sample(self.body, origins), sample(self.body, points)
+        moved, formerly = sample_extended(self.body, origins), sample_extended(self.body, points)
         vacated = np.maximum(formerly - moved, 0)
         sources = ((moved, origins), (1 - moved - vacated, points))
         signal = vacated * T1_LEVELS["csf"]
         amounts = dict.fromkeys(self.fractions, 0.0)
         for share, source in sources:
-            signal += share * sample(self.t1, source)
-            counted = (share > 0) & (sample(self.reported, source) > 1e-4)
+            signal += share * sample_extended(self.t1, source)
+            counted = (share > 0) & (sample_extended(self.reported, source) > 1e-4)
             for name, fraction in self.fractions.items():
-                amounts[name] += float(share[counted] @ sample(fraction, source[counted]))
+                amounts[name] += float(share[counted] @ sample_extended(fraction, source[counted]))
         return signal, amounts | {WHOLE: sum(amounts[name] for name in self.in_hippocampus)}
 
 

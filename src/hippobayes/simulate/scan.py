@@ -16,7 +16,7 @@ from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES
 from hippobayes.seeds import random_stream
 from hippobayes.simulate.fields import SmoothField
-from hippobayes.simulate.phantom import Phantom, default_phantom, sample
+from hippobayes.simulate.phantom import Phantom, default_phantom, sample_extended
 
 SHAPE = (173, 209, 173)  # voxels of 1 mm, so that indices are the scanner's mm
 MOST_LOSS = 0.5
@@ -71,7 +71,7 @@ def simulate_scan(
         for hemi in HEMISPHERES
         for structure, volume in _paint(signal, phantom, place, hemi, loss).items()
     ]
-    icv = float(sample(phantom.intracranial, in_template).sum(dtype=float)) * _STEP**3
+    icv = float(sample_extended(phantom.intracranial, in_template).sum(dtype=float)) * _STEP**3
     volumes = pd.DataFrame(rows, columns=["hemi", "structure", "volume_mm3"]).assign(icv_mm3=icv)
     affine = from_matvec(np.eye(3), np.rint(rng.normal(0, 10, 3) - np.array(SHAPE) / 2))
     return SimulatedScan(Image(_acquire(signal, nodes, noise, rng), affine), volumes)
@@ -119,7 +119,7 @@ def _paint(
     rough = apply_affine(np.linalg.inv(place.affine), nominal - place.displacement(nominal))
     spans = zip(rough.min(axis=0).astype(int) - 2, rough.max(axis=0).astype(int) + 4, strict=True)
     voxels = np.mgrid[tuple(slice(*span) for span in spans)].reshape(3, -1).T
-    weight = sample(region, place(voxels) * side)
+    weight = sample_extended(region, place(voxels) * side)
     voxels, weight = voxels[weight > 0], weight[weight > 0]
     points = place((voxels[:, None] + _SUBVOXELS).reshape(-1, 3)) * side
     detail, amounts = hippocampus.at(points, loss)

@@ -14,7 +14,7 @@ from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import Transition
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians
-from hippobayes.subfields.model import Estimate, Fit, Posterior
+from hippobayes.subfields.model import Fit, Parameters, Posterior
 from hippobayes.subfields.transitions import SAMPLERS, SamplerSettings, Steps
 
 _FORMAT = ArchiveFormat("chain chunk", 2)
@@ -23,7 +23,7 @@ _MESH_EVERY = 10  # only pictures need whole meshes, and these are large
 
 @dataclass(frozen=True)
 class ChainState:
-    estimate: Estimate
+    estimate: Parameters
     owners: IntArray  # of the points: see `MixtureLikelihood`
     metric: BlockMetric
     steps: Steps
@@ -47,10 +47,10 @@ class Trace:
     def joined(cls, parts: Sequence["Trace"]) -> "Trace":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
-    def estimates(self) -> list[Estimate]:
+    def estimates(self) -> list[Parameters]:
         classes = self.means.shape[1]
         split = (np.split(row.astype(float), [-2 * classes, -classes]) for row in self.meshes)
-        return [Estimate(deformation, Gaussians(*rest)) for deformation, *rest in split]
+        return [Parameters(deformation, Gaussians(*rest)) for deformation, *rest in split]
 
 
 def _dispersed(fit: Fit, posterior: Posterior, rng: np.random.Generator) -> FloatArray:
@@ -81,7 +81,7 @@ def warm_up(fit: Fit, settings: SamplerSettings, rng: np.random.Generator) -> Ch
     posterior, estimate = Posterior(fit.model, fit.estimate), fit.estimate
     sampler = SAMPLERS[settings.sampler](fit, posterior, settings)
     if sampler.starts_dispersed:
-        estimate = Estimate(_dispersed(fit, posterior, rng), estimate.gaussians)
+        estimate = Parameters(_dispersed(fit, posterior, rng), estimate.gaussians)
     whole, smooth = (StepSearch(step, sampler.target_acceptance) for step in sampler.first_steps)
     visits, metrics = {settings.warmup * tenths // 10 for tenths in (2, 3, 4, 5)}, []
     for iteration in range(settings.warmup):
@@ -154,7 +154,7 @@ def read_chunk(path: Path) -> tuple[ChainState, Trace]:
     arrays, header = archive.arrays, archive.header
     gaussians = Gaussians(arrays["last_means"], arrays["last_variances"])
     state = ChainState(
-        Estimate(arrays["last_deformation"], gaussians),
+        Parameters(arrays["last_deformation"], gaussians),
         arrays["owners"],
         BlockMetric(arrays["mass_blocks"], arrays["mass_dense"]),
         Steps(*header.get("steps") or [header["step"]] * 2),  # format 1 had one step

@@ -11,11 +11,13 @@ from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.mcmc.mixture import NormalGamma
 from hippobayes.mesh.deformation import DeformableMesh
-from hippobayes.mesh.descent import descend
 from hippobayes.mesh.geometry import vertex_volumes
 from hippobayes.mesh.modes import smooth_modes
-from hippobayes.subfields.evidence import Grid, independent_share, intensities_at, near_hippocampus
-from hippobayes.subfields.model import Anatomy, Estimate, Evidence, Fit, Model, Posterior
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.lbfgs import descend
+from hippobayes.numerics.resampling import sample_measured
+from hippobayes.subfields.evidence import independent_share, near_hippocampus
+from hippobayes.subfields.model import Anatomy, Evidence, Fit, Model, Parameters, Posterior
 from hippobayes.subfields.shading import TERMS, estimate_shading, unshaded
 
 _LEAST_PROBABILITY = 1e-4  # of any label that is not reported: no intensity is impossible anywhere
@@ -75,7 +77,7 @@ def fit_side(atlas: Atlas, subject: Subject, settings: FitSettings) -> Fit:
     settle first. Blurring the atlas would erase the thin walls that keep the amygdala out.
     """
     builder = _Builder(atlas, subject, settings)
-    estimate = Estimate(builder.start, builder.hyperprior.mode())
+    estimate = Parameters(builder.start, builder.hyperprior.mode())
     model, *_ = builder.model_near(estimate, np.zeros(TERMS))
     for power in _RISING_POWERS:
         estimate = _optimise(_raised(model, power * model.evidence.voxel_volume), estimate, 2)
@@ -88,7 +90,7 @@ def fit_side(atlas: Atlas, subject: Subject, settings: FitSettings) -> Fit:
     return with_metrics(model, _optimise(model, estimate, rounds=5))
 
 
-def with_metrics(model: Model, estimate: Estimate) -> Fit:
+def with_metrics(model: Model, estimate: Parameters) -> Fit:
     posterior = Posterior(model, estimate)
     by_intensity = posterior.mixture(estimate.deformation).metric(estimate.gaussians)
     return Fit(model, estimate, posterior.energy.metric(), by_intensity)
@@ -113,7 +115,7 @@ class _Builder:
         )
         self.start = self.mesh.approach(warped - self.centre, weights)
 
-    def model_near(self, guess: Estimate, shading: FloatArray) -> tuple[Model, Grid, IntArray]:
+    def model_near(self, guess: Parameters, shading: FloatArray) -> tuple[Model, Grid, IntArray]:
         """The model of the voxels near `guess`'s hippocampus, and their flat indices in a grid."""
         scan, vertices = self.subject.scan, self.mesh.positions(guess.deformation) + self.centre
         grid = Grid.around(vertices, scan.affine, self.settings.spacing_mm)
@@ -121,7 +123,7 @@ class _Builder:
             grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, _MARGIN_MM
         )
         points = grid.points[near] - self.centre
-        values = unshaded(intensities_at(scan, grid.points[near]), points, shading)
+        values = unshaded(sample_measured(scan, grid.points[near]), points, shading)
         # Arteries beside the hippocampus can be far brighter than any tissue, and are left out.
         measured = values < self.subject.means[1] + _BRIGHTEST_SDS * self.subject.sds.max()
         if measured.sum() <= len(near) / 2:
@@ -145,7 +147,7 @@ def _raised(model: Model, power: float) -> Model:
     return replace(model, evidence=replace(model.evidence, power=power))
 
 
-def _optimise(model: Model, estimate: Estimate, rounds: int) -> Estimate:
+def _optimise(model: Model, estimate: Parameters, rounds: int) -> Parameters:
     """Alternate EM for the intensities with L-BFGS for the mesh."""
     posterior = Posterior(model, estimate)
     deformation, gaussians = estimate.deformation, estimate.gaussians
@@ -154,19 +156,19 @@ def _optimise(model: Model, estimate: Estimate, rounds: int) -> Estimate:
         gaussians = posterior.mixture(deformation).maximise(gaussians, iterations=5)
         posterior.condition_on(gaussians)
         deformation, _ = descend(posterior.energy, deformation, metric.velocity, iterations=60)
-    return Estimate(deformation, posterior.mixture(deformation).maximise(gaussians, iterations=5))
+    return Parameters(deformation, posterior.mixture(deformation).maximise(gaussians, iterations=5))
 
 
-def _shares(model: Model, estimate: Estimate) -> FloatArray:
+def _shares(model: Model, estimate: Parameters) -> FloatArray:
     mixture = Posterior(model, estimate).mixture(estimate.deformation)
     return estimate.gaussians.responsibilities(mixture.values, mixture.priors)
 
 
-def _shading(model: Model, estimate: Estimate) -> FloatArray:
+def _shading(model: Model, estimate: Parameters) -> FloatArray:
     seen = model.evidence
     return estimate_shading(seen.values, seen.points, estimate.gaussians, _shares(model, estimate))
 
 
-def _residuals(model: Model, estimate: Estimate) -> FloatArray:
+def _residuals(model: Model, estimate: Parameters) -> FloatArray:
     scores = estimate.gaussians.scores(model.evidence.values)
     return (_shares(model, estimate) * scores).sum(axis=0)

@@ -10,8 +10,9 @@ from hippobayes.arrays import Array, FloatArray, IntArray
 from hippobayes.io.images import Image
 from hippobayes.mcmc.mixture import draw_categories
 from hippobayes.mesh.geometry import OUTSIDE, locate
-from hippobayes.subfields.evidence import Grid, intensities_at
-from hippobayes.subfields.model import Anatomy, Estimate, Fit, Posterior
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.resampling import sample_measured
+from hippobayes.subfields.model import Anatomy, Fit, Parameters, Posterior
 from hippobayes.subfields.shading import unshaded
 
 
@@ -29,7 +30,7 @@ class Canvas:
         reach = 0.87 * np.cbrt(model.evidence.voxel_volume)  # half a voxel's diagonal
         distances, _ = KDTree(model.evidence.points).query(points, distance_upper_bound=reach)
         voxels = np.flatnonzero(np.isfinite(distances))
-        values = intensities_at(scan, points[voxels] + model.centre)
+        values = sample_measured(scan, points[voxels] + model.centre)
         values = unshaded(values, points[voxels], model.evidence.shading)
         vertices = model.mesh.positions(fit.estimate.deformation)
         owners = locate(vertices, model.mesh.tetrahedra, points[voxels]).owners
@@ -38,7 +39,7 @@ class Canvas:
         posterior = Posterior(replace(model, evidence=evidence), fit.estimate, owners[usable])
         return cls(grid, voxels[usable], posterior)
 
-    def probabilities(self, estimates: Sequence[Estimate]) -> Iterator[FloatArray]:
+    def probabilities(self, estimates: Sequence[Parameters]) -> Iterator[FloatArray]:
         """For each estimate, (1 + reported labels, points): anything else, then each label."""
         reported = self.posterior.model.anatomy.membership[:-1]
         grouping = np.vstack([1 - reported.sum(axis=0), reported])

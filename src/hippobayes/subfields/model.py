@@ -50,7 +50,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Parameters:
     """A value of the model's unknowns: x and θ in Iglesias 2013."""
 
     deformation: FloatArray
@@ -69,7 +69,7 @@ class Model:
 class Posterior:
     """A `Model`'s two conditionals: `energy` for the mesh, and `mixture` for the intensities."""
 
-    def __init__(self, model: Model, start: Estimate, owners: IntArray | None = None) -> None:
+    def __init__(self, model: Model, start: Parameters, owners: IntArray | None = None) -> None:
         self.model = model
         evidence = model.evidence
         self.energy = MeshEnergy(
@@ -86,7 +86,7 @@ class Posterior:
         evidence = self.model.evidence
         return Mixture(evidence.values, priors, self.model.hyperprior, evidence.power)
 
-    def label_probabilities(self, estimate: Estimate) -> FloatArray:
+    def label_probabilities(self, estimate: Parameters) -> FloatArray:
         """(labels, points): eq. 9."""
         anatomy = self.model.anatomy
         joint = self._interpolate(anatomy.probabilities, estimate.deformation)
@@ -94,7 +94,7 @@ class Posterior:
         joint /= joint.sum(axis=0)
         return joint
 
-    def volumes(self, estimate: Estimate) -> tuple[FloatArray, FloatArray]:
+    def volumes(self, estimate: Parameters) -> tuple[FloatArray, FloatArray]:
         """Each structure's mean volume in mm³ and its variance, given `estimate` (eq. 11, 12)."""
         shares = np.minimum(self.model.anatomy.membership @ self.label_probabilities(estimate), 1)
         voxel = self.model.evidence.voxel_volume
@@ -111,7 +111,7 @@ class Fit:
     """A model with its MAP estimate, and the curvature there that the sampler uses as its mass."""
 
     model: Model
-    estimate: Estimate
+    estimate: Parameters
     mesh_metric: BlockMetric
     intensity_metric: BlockMetric
 
@@ -139,7 +139,7 @@ def read_fit(path: Path) -> Fit:
         Evidence(**under("model.evidence.")),
         NormalGamma(**under("model.hyperprior.")),
     )
-    estimate = Estimate(fields["estimate.deformation"], Gaussians(**under("estimate.gaussians.")))
+    estimate = Parameters(fields["estimate.deformation"], Gaussians(**under("estimate.gaussians.")))
     metrics = BlockMetric(**under("mesh_metric.")), BlockMetric(**under("intensity_metric."))
     return Fit(model, estimate, *metrics)
 

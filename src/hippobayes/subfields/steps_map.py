@@ -15,12 +15,13 @@ from hippobayes.io.images import Image, write_image
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record
 from hippobayes.io.results import write_result
+from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.resampling import sample_measured
 from hippobayes.seeds import random_stream
-from hippobayes.subfields.evidence import Grid, intensities_at
 from hippobayes.subfields.fit import FitSettings, Subject, fit_side
 from hippobayes.subfields.labels import label_offset
 from hippobayes.subfields.maps import Canvas, Sampled, segment
-from hippobayes.subfields.model import Estimate, Fit, Posterior, read_fit, write_fit
+from hippobayes.subfields.model import Fit, Parameters, Posterior, read_fit, write_fit
 from hippobayes.subfields.paths import fit_path
 from hippobayes.subfields.summary import UNITS, check_volumes, volume_rows
 from hippobayes.tissues.fit import TissueFit, load_tissue_fit
@@ -64,7 +65,7 @@ def map_step(layout: Layout, scan: str, seed: int) -> Record:
         rng = random_stream(seed, "segmentations", "map", scan, hemi)
         images |= crops(tissues.corrected, hemi, "map", fit, [fit.estimate], rng)
         grid = crop_grid(tissues.corrected, fit)
-        values = np.nan_to_num(intensities_at(tissues.corrected, grid.points))
+        values = np.nan_to_num(sample_measured(tissues.corrected, grid.points))
         images[f"hemi-{hemi}_desc-crop_T1w"] = Image(values.reshape(grid.shape), grid.affine)
     checked = check_volumes(rows)
     powers = {f"likelihood_power_{h}": fit.model.evidence.power for h, fit in fits.items()}
@@ -89,7 +90,7 @@ def _numbered(labels: IntArray, hemi: str, fit: Fit) -> IntArray:
 
 
 def native_segmentation(
-    tissues: TissueFit, fits: Mapping[str, Fit], estimates: Mapping[str, Sequence[Estimate]]
+    tissues: TissueFit, fits: Mapping[str, Fit], estimates: Mapping[str, Sequence[Parameters]]
 ) -> Image:
     """Both sides' labels on the scan's own grid, from the mean probabilities of `estimates`."""
     data = np.zeros(tissues.native_shape, np.int16)
@@ -110,7 +111,7 @@ def crops(
     hemi: str,
     method: str,
     fit: Fit,
-    estimates: Sequence[Estimate],
+    estimates: Sequence[Parameters],
     rng: np.random.Generator,
 ) -> dict[str, Image]:
     """One side's images at 0.5 mm, by name. A single estimate is drawn from again and again."""

@@ -12,7 +12,7 @@ from hippobayes.io.records import Record
 from hippobayes.io.results import write_result
 from hippobayes.seeds import random_stream
 from hippobayes.subfields.draws import Draws, write_draws
-from hippobayes.subfields.model import Estimate, Fit, read_fit
+from hippobayes.subfields.model import Fit, Parameters, read_fit
 from hippobayes.subfields.paths import fit_path
 from hippobayes.subfields.schedule import Schedule
 from hippobayes.subfields.steps_chains import Chains
@@ -25,7 +25,7 @@ from hippobayes.tissues.fit import load_tissue_fit
 class _Outcome:
     draws: Draws
     rows: pd.DataFrame
-    pictured: list[Estimate]
+    pictured: list[Parameters]
     warnings: list[str]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.mcmc.hmc import Energy, State, Transition, hmc, windowed_hmc
 from hippobayes.mcmc.metrics import DiagonalMetric, Metric
-from hippobayes.subfields.model import Estimate, Fit, Posterior
+from hippobayes.subfields.model import Fit, Parameters, Posterior
 
 _WHOLE_SHARE = 0.25  # of the iterations
 
@@ -35,7 +35,7 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Iteration:
-    draws: list[Estimate]
+    draws: list[Parameters]
     whole: list[Transition]
     smooth: list[Transition]
 
@@ -57,7 +57,7 @@ class Sampler:
         self._smooth_metric = replace(fit.mesh_metric, blocks=fit.mesh_metric.blocks[:0])
 
     def iterate(
-        self, estimate: Estimate, steps: Steps, rng: np.random.Generator, *, tuning: bool = False
+        self, estimate: Parameters, steps: Steps, rng: np.random.Generator, *, tuning: bool = False
     ) -> Iteration:
         """Steps 2A and 2B of Table 1 in Iglesias 2013. `tuning` makes both kinds of move."""
         self.posterior.condition_on(estimate.gaussians)
@@ -99,7 +99,7 @@ class Sampler:
             moves.append(move)
         return state.position, moves
 
-    def _intensities(self, estimate: Estimate, rng: np.random.Generator) -> list[Estimate]:
+    def _intensities(self, estimate: Parameters, rng: np.random.Generator) -> list[Parameters]:
         if self.settings.fixed_intensities:
             return [estimate]
         mixture = self.posterior.mixture(estimate.deformation)

@@ -8,14 +8,15 @@ from scipy.spatial.transform import Rotation
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
-from hippobayes.registration.affine import Alignment, Volume, coarsen, refine, search
+from hippobayes.numerics.resampling import coarsen
+from hippobayes.registration.affine import Alignment, refine, search
 from hippobayes.tissues.template import INTRACRANIAL, T1_LEVELS, Template
 
 _SIZES = (0.84, 0.94)  # of a head, against the template
 _PITCHES = (-45, -30, -15, 0, 15, 30, 45)
 _TURNS = ((0, 0), (22, 0), (-22, 0), (0, 22), (0, -22))  # roll and yaw
 _CONVINCING = 0.7
-_Level = tuple[Volume, Volume, Volume]
+_Level = tuple[Image, Image, Image]
 
 
 def align_head(image: Image, template: Template) -> Alignment:
@@ -30,7 +31,7 @@ def align_head(image: Image, template: Template) -> Alignment:
     inside = coarsen(template.intracranial.data, template.intracranial.affine, 3.0)
     stripped = template.blend({name: T1_LEVELS[name] for name in INTRACRANIAL})
     patterns = [_flatten(coarsen(t1.data, t1.affine, 3.0)) for t1 in (template.t1, stripped)]
-    found: list[tuple[Alignment, Volume]] = []
+    found: list[tuple[Alignment, Image]] = []
     for turns in (_TURNS[:1], _TURNS[1:]):
         found += [(_best_start(_level(scan, p, inside, 8.0), _poses(turns)), p) for p in patterns]
         best, pattern = max(found, key=lambda pair: pair[0].correlation)
@@ -39,7 +40,7 @@ def align_head(image: Image, template: Template) -> Alignment:
     return refine(*_level(scan, pattern, inside, 5.0), best.matrix, steps=15)
 
 
-def _flatten(volume: Volume) -> Volume:
+def _flatten(volume: Image) -> Image:
     """Divide by the typical brightness within a few centimetres, and cap what is far brighter.
 
     This takes out most of the bias, and stops fat from blurring into the dark band of the skull.
@@ -49,13 +50,13 @@ def _flatten(volume: Volume) -> Volume:
     first, second = (ndimage.gaussian_filter(capped**power, width) for power in (1, 2))
     prior = 0.1 * first.max() + 1e-9  # dim places lean on the whole image, so air stays dark
     typical = (second + prior * second.sum() / (first.sum() + 1e-9)) / (first + prior)
-    return Volume(np.minimum(volume.data / (typical + 1e-9), 1.3), volume.affine)
+    return Image(np.minimum(volume.data / (typical + 1e-9), 1.3), volume.affine)
 
 
-def _level(scan: Volume, pattern: Volume, inside: Volume, spacing: float) -> _Level:
+def _level(scan: Image, pattern: Image, inside: Image, spacing: float) -> _Level:
     """The scan, the pattern and its region at one resolution."""
     spread = coarsen(inside.data, inside.affine, spacing, blur=4.0)
-    region = Volume((spread.data > 0.05).astype(np.float32), spread.affine)
+    region = Image((spread.data > 0.05).astype(np.float32), spread.affine)
     scan, pattern = (coarsen(volume.data, volume.affine, spacing) for volume in (scan, pattern))
     return scan, pattern, region
 

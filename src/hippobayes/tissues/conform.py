@@ -12,7 +12,7 @@ from hippobayes.arrays import Array, BoolArray, FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image, StoredScan
-from hippobayes.registration.affine import resample_axis
+from hippobayes.numerics.resampling import resample_axis
 
 FINEST_VOXEL_MM = 0.78  # finer axes are resampled to 1 mm
 MAX_WORKING_VOXELS = 64_000_000

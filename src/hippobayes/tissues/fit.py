@@ -9,7 +9,7 @@ from hippobayes.arrays import FloatArray
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image
 from hippobayes.io.layout import Layout
-from hippobayes.tissues.warp import Warp
+from hippobayes.tissues.warp import TemplateWarp
 
 _FORMAT = ArchiveFormat("tissue fit", 1)
 _STEPS = 16  # stored steps in one unit of intensity
@@ -23,7 +23,7 @@ class TissueFit:
     probabilities: Image  # (x, y, z, 3) GM, WM, CSF on the grid of `corrected`
     means: FloatArray  # (3,) GM, WM, CSF, in corrected units
     sds: FloatArray  # (3,)
-    warp: Warp
+    warp: TemplateWarp
     affine: FloatArray  # (4, 4), template to scan: the closest to the warp inside the skull
     icv_mm3: float
     native_shape: tuple[int, ...]
@@ -58,7 +58,7 @@ def read_tissue_fit(path: Path) -> TissueFit:
         probabilities=Image(probabilities, arrays["grid"]),
         means=arrays["means"],
         sds=arrays["sds"],
-        warp=Warp(arrays["matrix"], arrays["displacement"]),
+        warp=TemplateWarp(arrays["matrix"], arrays["displacement"]),
         affine=arrays["affine"],
         icv_mm3=stored.header["icv_mm3"],
         native_shape=tuple(stored.header["native_shape"]),

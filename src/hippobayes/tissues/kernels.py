@@ -12,7 +12,17 @@ import numpy as np
 from numba import njit
 
 from hippobayes.arrays import Array, FloatArray
-from hippobayes.simd import Vector, lane, load_quad, make_quad, quad_sums, store, total, zero_quad
+from hippobayes.numerics.jit import cached_njit
+from hippobayes.numerics.simd import (
+    Vector,
+    lane,
+    load_quad,
+    make_quad,
+    quad_sums,
+    store,
+    total,
+    zero_quad,
+)
 
 CLASSES = 8
 SUMS = 12  # for each node: warp gradient (3), its curvature (6), bias gradient, curvature, volume
@@ -20,7 +30,7 @@ Cell = tuple[int, int, int, np.float32, np.float32, np.float32]  # first corner,
 Point = tuple[float, float, float]
 
 _inline = njit(forceinline=True, error_model="numpy")
-_kernel = njit(cache=True, error_model="numpy")
+_kernel = cached_njit(error_model="numpy")
 
 
 @_inline

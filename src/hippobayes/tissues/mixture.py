@@ -37,21 +37,21 @@ def _tissue_given_class() -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class TissueMixture:
     means: FloatArray  # (tissues,), in the order of CLASSES
     sds: FloatArray  # (tissues,)
     shapes: FloatArray  # (levels, tissues), the densities of the tissues outside the skull
     unmeasured: FloatArray  # (tissues,)
 
     @classmethod
-    def typical(cls, histogram: FloatArray) -> "Mixture":
+    def typical(cls, histogram: FloatArray) -> "TissueMixture":
         """A T1-weighted start, given (levels + 1, classes) volumes shared out by the priors."""
         rough = cls.fit(histogram)
         means = np.array([T1_LEVELS.get(name, 0) for name in CLASSES], float)
         return cls(means, np.full(len(CLASSES), 13.0), rough.shapes, rough.unmeasured)
 
     @classmethod
-    def fit(cls, histogram: FloatArray) -> "Mixture":
+    def fit(cls, histogram: FloatArray) -> "TissueMixture":
         """From (levels + 1, tissues) volumes in mm³, whose last row is the unmeasured."""
         measured = histogram[:-1] + 100 / len(LEVELS) * ~_INSIDE + 1e-6
         total = measured.sum(axis=0)
@@ -61,7 +61,7 @@ class Mixture:
         unmeasured = (histogram[-1] / (histogram[-1] + total)).clip(1e-3, 1 - 1e-3)
         return cls(means, np.sqrt(variances + _SMALLEST_SD**2), shapes, unmeasured)
 
-    def refit(self, shares: FloatArray) -> "Mixture":
+    def refit(self, shares: FloatArray) -> "TissueMixture":
         """The M-step, from (levels + 1, classes) sums of prior / likelihood."""
         clean = self._likelihoods - self._outliers * _INSIDE
         return self.fit(shares @ _tissue_given_class() * clean)

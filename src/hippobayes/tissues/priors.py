@@ -10,7 +10,7 @@ from scipy import ndimage
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image, read_image
-from hippobayes.registration.affine import grid_points
+from hippobayes.numerics.grid import grid_points
 from hippobayes.tissues import kernels
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import (

@@ -8,7 +8,7 @@ from nibabel.affines import apply_affine
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
-from hippobayes.registration.affine import Volume
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
 
@@ -60,7 +60,7 @@ def grid_metrics(scan: Image) -> dict[str, float]:
 
 def fit_metrics(fit: TissueFit, template: Template) -> dict[str, float]:
     """How well the template fits, and how much of it the scan holds."""
-    scan = Volume(fit.corrected.data, fit.corrected.affine)
+    scan = fit.corrected
     head = template.sparse.sparse
     grid = head.counts.affine
     brain = np.argwhere(head.gm.data + head.wm.data > 0.8)
@@ -68,14 +68,16 @@ def fit_metrics(fit: TissueFit, template: Template) -> dict[str, float]:
     hippocampus = apply_affine(
         template.hippocampus.affine, np.argwhere(template.hippocampus.data > 0.5)
     )
-    seen = scan.at(fit.to_scan(apply_affine(grid, cavity)), outside=np.nan)
+    seen = sample(scan, fit.to_scan(apply_affine(grid, cavity)), outside=np.nan)
     known = np.isfinite(seen)
     expected = head.t1.data[tuple(cavity[known].T)]
     varied = known.sum() > 100 and np.ptp(seen[known]) > 0
 
     def coverage(points: FloatArray) -> float:
         # Through the affine: the warp would squeeze a cut-off structure into what is left.
-        return float(np.isfinite(scan.at(apply_affine(fit.affine, points), outside=np.nan)).mean())
+        return float(
+            np.isfinite(sample(scan, apply_affine(fit.affine, points), outside=np.nan)).mean()
+        )
 
     return {
         "template_fit": float(np.corrcoef(seen[known], expected)[0, 1]) if varied else 0.0,

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
-from hippobayes.registration.affine import grid_points
+from hippobayes.numerics.grid import grid_points
 from hippobayes.tissues import kernels
 from hippobayes.tissues.align import align_head
 from hippobayes.tissues.conform import Conformed, crop

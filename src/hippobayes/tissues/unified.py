@@ -15,17 +15,18 @@ from scipy import ndimage
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
-from hippobayes.registration.affine import Volume, grid_points
+from hippobayes.numerics.grid import grid_points
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import kernels
 from hippobayes.tissues.conform import crop
 from hippobayes.tissues.fields import SmoothBasis
-from hippobayes.tissues.mixture import LEVELS, Mixture
+from hippobayes.tissues.mixture import LEVELS, TissueMixture
 from hippobayes.tissues.template import CLASSES, Template
-from hippobayes.tissues.warp import Warp, unfold
+from hippobayes.tissues.warp import TemplateWarp, unfold
 
 
 @dataclass(frozen=True)
-class Stage:
+class Resolution:
     """Lengths are in mm."""
 
     passes: int
@@ -35,12 +36,12 @@ class Stage:
     wavelength: float | None  # the warp's shortest; None fits the affine
 
 
-STAGES = (
-    Stage(15, samples=4, nodes=8, blur=2, wavelength=None),
-    Stage(10, samples=3, nodes=8, blur=1, wavelength=None),
-    Stage(25, samples=3, nodes=8, blur=2, wavelength=24),
-    Stage(15, samples=2, nodes=4, blur=1, wavelength=16),
-    Stage(20, samples=2, nodes=4, blur=0, wavelength=12),
+RESOLUTIONS = (
+    Resolution(15, samples=4, nodes=8, blur=2, wavelength=None),
+    Resolution(10, samples=3, nodes=8, blur=1, wavelength=None),
+    Resolution(25, samples=3, nodes=8, blur=2, wavelength=24),
+    Resolution(15, samples=2, nodes=4, blur=1, wavelength=16),
+    Resolution(20, samples=2, nodes=4, blur=0, wavelength=12),
 )
 # Weights of the energies, each integrated over mm³, against one observation per mm³.
 _MEMBRANE = 0.1
@@ -54,9 +55,9 @@ _CURVATURES = np.array([[3, 6, 7], [6, 4, 8], [7, 8, 5]])
 
 @dataclass(frozen=True)
 class HeadModel:
-    warp: Warp
+    warp: TemplateWarp
     log_bias: FloatArray  # (1, x, y, z) on the warp's nodes; includes the scale of the intensities
-    mixture: Mixture
+    mixture: TissueMixture
 
     def node_table(self) -> FloatArray:
         """(x, y, z, 4), as the kernels take it."""
@@ -73,16 +74,20 @@ class Samples:
 def fit_head(image: Image, template: Template, affine: FloatArray) -> HeadModel:
     """Fit a conformed `image`, starting from an `affine` from template mm to scan mm."""
     priors = template.sparse.priors
-    pyramid = {blur: _blurred(priors, blur) for blur in {stage.blur for stage in STAGES}}
+    pyramid = {
+        blur: _blurred(priors, blur) for blur in {resolution.blur for resolution in RESOLUTIONS}
+    }
     region = _region(template)
-    warp = Warp.affine(np.linalg.inv(affine), STAGES[0].nodes)
-    model = _start(warp, _sample(image, warp, region, STAGES[0].samples), pyramid[STAGES[0].blur])
-    for stage in STAGES:
-        model = _refine_nodes(model, stage.nodes)
-        samples = _sample(image, model.warp, region, stage.samples)
-        if stage is STAGES[-1]:
+    warp = TemplateWarp.affine(np.linalg.inv(affine), RESOLUTIONS[0].nodes)
+    model = _start(
+        warp, _sample(image, warp, region, RESOLUTIONS[0].samples), pyramid[RESOLUTIONS[0].blur]
+    )
+    for resolution in RESOLUTIONS:
+        model = _refine_nodes(model, resolution.nodes)
+        samples = _sample(image, model.warp, region, resolution.samples)
+        if resolution is RESOLUTIONS[-1]:
             samples = _add_hippocampi(samples, image, model.warp, template)
-        model = _run_stage(model, samples, pyramid[stage.blur], stage)
+        model = _run_resolution(model, samples, pyramid[resolution.blur], resolution)
     return model
 
 
@@ -100,40 +105,42 @@ def classify(image: Image, model: HeadModel, template: Template) -> tuple[FloatA
     )
 
 
-def _blurred(image: Image, blur: float) -> Volume:
+def _blurred(image: Image, blur: float) -> Image:
     sigma = blur / image.voxel_size
     data = ndimage.gaussian_filter(image.data, sigma, mode="nearest", truncate=3, axes=(0, 1, 2))
-    return Volume(data, image.affine)
+    return Image(data, image.affine)
 
 
-def _region(template: Template) -> Volume:
+def _region(template: Template) -> Image:
     """The cranial cavity and about a centimetre around it. Face, neck and air have no say."""
     spread = _blurred(template.sparse.intracranial, 6)
     # Weights fade at the edge, so that no voxel enters or leaves with a jump.
-    return Volume((25 * spread.data - 0.5).clip(0, 1), spread.affine)
+    return Image((25 * spread.data - 0.5).clip(0, 1), spread.affine)
 
 
-def _sample(image: Image, warp: Warp, region: Volume, spacing: float) -> Samples:
+def _sample(image: Image, warp: TemplateWarp, region: Image, spacing: float) -> Samples:
     """The scan's own voxels, about `spacing` mm apart, that fall in the region."""
     steps = np.maximum(spacing / image.voxel_size + 0.4, 1).astype(int)
     first = (np.array(image.data.shape) - 1) % steps // 2
     values = image.data[tuple(slice(a, None, b) for a, b in zip(first, steps, strict=True))]
     points = grid_points(values.shape, image.affine @ from_matvec(np.diag(steps), first))
     points = points.reshape(-1, 3)
-    weights = region.at(warp.to_template(points))
+    weights = sample(region, warp.to_template(points))
     kept = weights > 0
     volume = steps.prod() * image.voxel_volume * np.linalg.det(warp.matrix)
     return Samples(points[kept], values.ravel()[kept], (volume * weights[kept]).astype(np.float32))
 
 
-def _add_hippocampi(samples: Samples, image: Image, warp: Warp, template: Template) -> Samples:
+def _add_hippocampi(
+    samples: Samples, image: Image, warp: TemplateWarp, template: Template
+) -> Samples:
     """Use every voxel around the hippocampi, so that their place owes nothing to the sampling."""
     chance = template.hippocampus
     spread = _blurred(Image(chance.data[::2, ::2, ::2], template.sparse.counts.affine), 5)
-    focus = Volume((50 * spread.data - 0.5).clip(0, 1), spread.affine)
+    focus = Image((50 * spread.data - 0.5).clip(0, 1), spread.affine)
     extent = warp.to_scan(apply_affine(focus.affine, np.argwhere(focus.data > 0)))
     dense = _sample(crop(image, extent, margin_mm=3), warp, focus, 0)
-    others = samples.volumes * (1 - focus.at(warp.to_template(samples.points)))
+    others = samples.volumes * (1 - sample(focus, warp.to_template(samples.points)))
     return Samples(
         np.concatenate([samples.points, dense.points]),
         np.concatenate([samples.values, dense.values]),
@@ -141,7 +148,7 @@ def _add_hippocampi(samples: Samples, image: Image, warp: Warp, template: Templa
     )
 
 
-def _start(warp: Warp, samples: Samples, priors: Volume) -> HeadModel:
+def _start(warp: TemplateWarp, samples: Samples, priors: Image) -> HeadModel:
     """Scale white matter to 100, and share out the histogram by the priors alone."""
     indices = apply_affine(np.linalg.inv(priors.affine) @ warp.matrix, samples.points)
     white = kernels.interpolate(priors.data, indices)[:, CLASSES.index("wm")] > 0.7
@@ -152,11 +159,11 @@ def _start(warp: Warp, samples: Samples, priors: Volume) -> HeadModel:
     flat = np.ones((3, len(LEVELS) + 1, len(CLASSES)), np.float32)
     nodes = np.stack([*warp.displacement, *log_bias], axis=-1)
     histogram, _ = _expect(warp, nodes, samples, priors, flat)
-    return HeadModel(warp, log_bias, Mixture.typical(histogram))
+    return HeadModel(warp, log_bias, TissueMixture.typical(histogram))
 
 
 def _expect(
-    warp: Warp, nodes: FloatArray, samples: Samples, priors: Volume, tables: FloatArray
+    warp: TemplateWarp, nodes: FloatArray, samples: Samples, priors: Image, tables: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The E-step, with the node sums as (sums, x, y, z) per mm³."""
     points = samples.points @ warp.to_nodes[:3, :3].T + warp.to_nodes[:3, 3]
@@ -167,26 +174,28 @@ def _expect(
     return shares, np.ascontiguousarray(np.moveaxis(sums, -1, 0)) / warp.spacing**3
 
 
-def _run_stage(model: HeadModel, samples: Samples, priors: Volume, stage: Stage) -> HeadModel:
+def _run_resolution(
+    model: HeadModel, samples: Samples, priors: Image, resolution: Resolution
+) -> HeadModel:
     shape = model.log_bias.shape[1:]
-    bias_basis = SmoothBasis.over(shape, stage.nodes, _BIAS_WAVELENGTH_MM, clamped=False)
+    bias_basis = SmoothBasis.over(shape, resolution.nodes, _BIAS_WAVELENGTH_MM, clamped=False)
     previous = model.warp
-    for remaining in range(stage.passes, 0, -1):
+    for remaining in range(resolution.passes, 0, -1):
         warp, tables = model.warp, model.mixture.fitting_tables()
         shares, sums = _expect(warp, model.node_table(), samples, priors, tables)
-        if stage.wavelength is None:
+        if resolution.wavelength is None:
             moved = _step_affine(warp, sums)
         else:
             # The last steps shrink, which averages out the jitter that sharp edges cause.
-            moved = _step_warp(warp, previous, sums, stage.wavelength, min(remaining / 6, 1))
+            moved = _step_warp(warp, previous, sums, resolution.wavelength, min(remaining / 6, 1))
         log_bias = _step_bias(model.log_bias, sums, bias_basis)
         model, previous = HeadModel(moved, log_bias, model.mixture.refit(shares)), warp
     return model
 
 
 def _step_warp(
-    warp: Warp, previous: Warp, sums: FloatArray, wavelength: float, share: float
-) -> Warp:
+    warp: TemplateWarp, previous: TemplateWarp, sums: FloatArray, wavelength: float, share: float
+) -> TemplateWarp:
     """A `share` of a Gauss-Newton step with momentum."""
     basis = SmoothBasis.over(sums.shape[1:], warp.spacing, wavelength, clamped=True)
     penalty = _MEMBRANE * basis.frequencies + _BENDING * basis.frequencies**2
@@ -198,7 +207,7 @@ def _step_warp(
     return replace(warp, displacement=unfold(warp.displacement + share * step, warp.spacing))
 
 
-def _step_affine(warp: Warp, sums: FloatArray) -> Warp:
+def _step_affine(warp: TemplateWarp, sums: FloatArray) -> TemplateWarp:
     """A Gauss-Newton step within the displacements that are affine."""
     nodes = warp.nodes().reshape(-1, 3)
     lever, sums = np.column_stack([nodes, np.ones(len(nodes))]), sums.reshape(len(sums), -1)
@@ -221,7 +230,7 @@ def _refine_nodes(model: HeadModel, spacing: int) -> HeadModel:
     """The same fields on a lattice of another spacing."""
     if spacing == model.warp.spacing:
         return model
-    finer = Warp.affine(model.warp.matrix, spacing)
+    finer = TemplateWarp.affine(model.warp.matrix, spacing)
     old = np.concatenate([model.warp.displacement, model.log_bias])
     zoom = np.divide(finer.displacement.shape[1:], old.shape[1:])
     new = np.stack([ndimage.zoom(field, zoom, mode="nearest") for field in old])

@@ -8,7 +8,7 @@ from nibabel.affines import apply_affine
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.io.images import Image
-from hippobayes.registration.affine import Volume
+from hippobayes.numerics.resampling import sample
 from hippobayes.tissues.fit import TissueFit
 
 _WHOLE = {"GMV": [0], "WMV": [1], "CSFV": [2], "TIV": [0, 1, 2]}
@@ -59,5 +59,5 @@ def _within(fit: TissueFit, mask: Image) -> tuple[FloatArray, FloatArray, BoolAr
     high = (extent.max(axis=0) + margin + 1).clip(0, grid.data.shape[:3]).astype(int)
     indices = np.indices(high - low).reshape(3, -1).T + low
     points = fit.to_template(apply_affine(grid.affine, indices))
-    shares = Volume(mask.data.astype(np.float32), mask.affine).at(points)
+    shares = sample(Image(mask.data.astype(np.float32), mask.affine), points)
     return grid.data[tuple(indices.T)], shares, points[:, 0] < 0

@@ -8,7 +8,7 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
-from hippobayes.registration.affine import grid_points
+from hippobayes.numerics.grid import grid_points
 from hippobayes.tissues import kernels
 
 _CORNER_MM = np.array([-96.0, -132.0, -88.0])
@@ -17,14 +17,14 @@ SMALLEST_JACOBIAN = 0.1
 
 
 @dataclass(frozen=True)
-class Warp:
+class TemplateWarp:
     """template point = t + displacement(t), where t is the scan's point after `matrix`."""
 
     matrix: FloatArray  # (4, 4), scan mm to template mm
     displacement: FloatArray  # (3, x, y, z) in template mm, zero on the outer nodes
 
     @classmethod
-    def affine(cls, matrix: FloatArray, spacing: int) -> "Warp":
+    def affine(cls, matrix: FloatArray, spacing: int) -> "TemplateWarp":
         return cls(matrix, np.zeros((3, *(_EXTENT_MM // spacing + 1)), np.float32))
 
     @property

@@ -19,7 +19,7 @@ from hippobayes.stats.roc import auc, auc_interval
 from hippobayes.stats.validation import stratified_folds
 from hippobayes.voxelwise.mixes import MIXES, FittedMix, Search, Training, fit_mix
 from hippobayes.voxelwise.rates import classification_rates, mcnemar
-from hippobayes.voxelwise.sample import People, grey_matter_mask, split_people
+from hippobayes.voxelwise.sample import GreyMatterMaps, grey_matter_mask, split_people
 
 Scores = dict[str, FloatArray]  # the test people's log odds, by mix
 UNITS = dict.fromkeys(["sensitivity", "specificity", "balanced_rate"], "proportion")
@@ -82,7 +82,7 @@ def _trials(fits: list[FittedMix]) -> pd.DataFrame:
     )
 
 
-def _score_table(test: People, scores: Scores) -> pd.DataFrame:
+def _score_table(test: GreyMatterMaps, scores: Scores) -> pd.DataFrame:
     columns = ["participant_id", "method", "label", "score", "called_positive"]
     rows = [
         (person, f"voxelwise-{name}", int(label), score, int(score > 0))

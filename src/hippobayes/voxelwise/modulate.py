@@ -7,7 +7,7 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
 from hippobayes.tissues.fit import load_tissue_fit
 from hippobayes.tissues.template import load_template
-from hippobayes.voxelwise.normalise import Grid, modulated_grey_matter, refined_positions
+from hippobayes.voxelwise.normalise import brain_grid, modulated_grey_matter, refined_positions
 
 FILE_NAME = "space-template_label-GM_desc-modulated_probseg.nii.gz"
 MOST_VOLUME_CHANGE_PERCENT = 1.0
@@ -15,7 +15,7 @@ MOST_VOLUME_CHANGE_PERCENT = 1.0
 
 def modulate_scan(layout: Layout, scan: str, voxel_mm: float) -> Record:
     """Publish the scan's modulated GM, and check that it has the volume it had in the scan."""
-    fit, grid = load_tissue_fit(layout, scan), Grid.of(voxel_mm)
+    fit, grid = load_tissue_fit(layout, scan), brain_grid(voxel_mm)
     grey = modulated_grey_matter(fit, refined_positions(fit, load_template(), grid), grid)
     path = layout.anat(scan, FILE_NAME)
     write_image(path, grey)

@@ -19,7 +19,7 @@ SMALLEST_ISLAND_MM3 = 1000
 
 
 @dataclass(frozen=True)
-class People:
+class GreyMatterMaps:
     ids: list[str]
     labels: BoolArray  # true for the positive group
     maps: list[Path]  # modulated GM
@@ -43,7 +43,7 @@ class People:
 
 def split_people(
     layout: Layout, cohort: pd.DataFrame, covariates: Sequence[str]
-) -> tuple[People, People, list[str]]:
+) -> tuple[GreyMatterMaps, GreyMatterMaps, list[str]]:
     """The training people, the test people, and a note on each one who had to be left out."""
     cohort = cohort[cohort["label"].notna() & cohort["split"].isin(["train", "test"])]
     reasons = [_unusable(layout, person, covariates) for _, person in cohort.iterrows()]
@@ -95,13 +95,13 @@ def _design(cohort: pd.DataFrame, covariates: Sequence[str]) -> FloatArray:
     return np.column_stack(columns)
 
 
-def _people(layout: Layout, cohort: pd.DataFrame, covariates: FloatArray) -> People:
+def _people(layout: Layout, cohort: pd.DataFrame, covariates: FloatArray) -> GreyMatterMaps:
     maps = [read_record(layout.record(scan, "modulate")).files[0] for scan in cohort["scan"]]
     labels = (cohort["label"] == 1).to_numpy(bool)
-    return People(list(cohort["participant_id"]), labels, maps, covariates)
+    return GreyMatterMaps(list(cohort["participant_id"]), labels, maps, covariates)
 
 
-def _require_groups(people: People, split: str, least: int, notes: list[str]) -> None:
+def _require_groups(people: GreyMatterMaps, split: str, least: int, notes: list[str]) -> None:
     positives, controls = people.labels.sum(), (~people.labels).sum()
     if min(positives, controls) < least:
         cause = f" ({len(notes)} left out; {notes[0]})" if notes else ""

@@ -1,10 +1,28 @@
-"""Sampling a volume between its voxels. Beyond the outermost voxel centres it is constant."""
+"""Compiled interpolation of (3, ...) coordinates, for the inner loops of registration.
+
+Beyond its outermost voxel centres a volume is constant. ``benchmarks/interpolation.py`` measures
+what these gain over `resampling.sample`.
+"""
 
 import numpy as np
 from numba import njit
 from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.grid import Image, transform
+from hippobayes.numerics.jit import cached_njit
+
+
+def sample_coordinates(
+    image: Image, coordinates: FloatArray, outside: float | None = None
+) -> FloatArray:
+    """Trilinear values at (3, ...) mm. Beyond the image's voxels: its faces, or `outside`."""
+    indices = transform(np.linalg.inv(image.affine), coordinates)
+    values = sample_linear(image.data, indices)
+    if outside is not None:
+        for along, length in zip(indices, image.data.shape, strict=True):
+            values[np.abs(along - (length - 1) / 2) > length / 2] = outside
+    return values
 
 
 def sample_linear(volume: FloatArray, indices: FloatArray) -> FloatArray:
@@ -49,7 +67,7 @@ def _along_row(volume: FloatArray, i: int, j: int, k: int, next_k: int, t: float
     return volume[*row, np.uintp(k)] * (1 - t) + volume[*row, np.uintp(next_k)] * t
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"})
+@cached_njit(fastmath={"contract", "reassoc"})
 def _sample_linear(volume: FloatArray, points: FloatArray, values: FloatArray) -> None:
     nx, ny, nz = volume.shape
     for point in range(len(values)):
@@ -105,7 +123,7 @@ def _plane(volume: FloatArray, i: int, j: int, k: int, y: tuple[Four, Four]) -> 
     return _blend(y[0], a, b, c, d), _blend(y[1], a, b, c, d)
 
 
-@njit(cache=True, fastmath={"contract", "reassoc", "arcp"})
+@cached_njit(fastmath={"contract", "reassoc", "arcp"})
 def _sample_cubic(
     volume: FloatArray, points: FloatArray, values: FloatArray, gradients: FloatArray
 ) -> None:
