@@ -16,9 +16,10 @@ from benchmarks.scan import DEFAULT_SCAN, ours
 DATASET = DEFAULT_SCAN.parents[2]
 CHAIN = """
 import sys, pathlib, numpy
-from hippobayes.subfields import chains, model, transitions
+from hippobayes.subfields import chains, model
+from hippobayes.subfields.settings import SamplerSettings
 fit = model.read_fit(pathlib.Path(sys.argv[1]))
-settings = transitions.SamplerSettings("standard", 40, 16, 1, 1, 1)
+settings = SamplerSettings("standard", 40, 16, 1, 1, 1)
 chains.advance(fit, settings, chains.warm_up(fit, settings, numpy.random.default_rng(0)), 240)
 """
 

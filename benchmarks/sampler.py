@@ -14,18 +14,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scan import DEFAULT_SCAN, ours
+from hippobayes.analysis import settings_for
 from hippobayes.mcmc.summaries import diagnose
 from hippobayes.pipeline.settings import resolve_settings
 from hippobayes.subfields.chains import advance, warm_up
 from hippobayes.subfields.model import read_fit
-from hippobayes.subfields.schedule import TRANSITION
-from hippobayes.subfields.transitions import SamplerSettings
+from hippobayes.subfields.settings import SamplerSettings
 
 
 def sample(fit, preset, draws, **changes):
     """The worst structure's ESS per second after warm-up; the means; their squared errors."""
     sampling = resolve_settings({"preset": preset})["sampling"]
-    settings = SamplerSettings(**{key: sampling[key] for key in TRANSITION} | changes)
+    settings = SamplerSettings(**settings_for(SamplerSettings, sampling) | changes)
     state = warm_up(fit, settings, np.random.default_rng(0))
     start = time.process_time()
     volumes = advance(fit, settings, state, draws)[1].volumes

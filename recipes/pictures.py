@@ -25,7 +25,7 @@ from hippobayes.report.palette import BLUE, VERMILION
 from hippobayes.report.views import Panel, SideViews
 from hippobayes.simulate.scan import simulate_scan
 from hippobayes.subfields.draws import read_draws
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 from recipes.sources import ROOT
 
 IMAGES = ROOT / "docs" / "images"

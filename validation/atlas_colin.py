@@ -15,7 +15,7 @@ from hippobayes.arrays import BoolArray
 from hippobayes.atlas.model import WHOLE, default_atlas_path, load_atlas
 from hippobayes.io.images import Image, read_image, read_labels, read_scan
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.steps_map import subject_of
+from hippobayes.subfields.fit import subject_of
 from hippobayes.tissues.conform import conform
 from hippobayes.tissues.segment import segment
 from hippobayes.tissues.template import load_template

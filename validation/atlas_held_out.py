@@ -10,8 +10,8 @@ from hippobayes.atlas.model import WHOLE, Atlas
 from hippobayes.io.images import read_labels
 from hippobayes.io.layout import Layout
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.steps_map import subject_of
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.subfields.fit import subject_of
+from hippobayes.tissues.files import load_tissue_fit
 from validation.atlas_scoring import describe_prior, dice, segmentation
 from validation.common import LABELLED, Figure, Workspace
 

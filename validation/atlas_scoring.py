@@ -7,8 +7,9 @@ import numpy as np
 from hippobayes.arrays import BoolArray, IntArray
 from hippobayes.atlas.model import WHOLE, Atlas
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.fit import FitSettings, Subject, fit_side
-from hippobayes.subfields.maps import Canvas, segment
+from hippobayes.subfields.fit import Subject, fit_side
+from hippobayes.subfields.label_maps import Canvas, segment
+from hippobayes.subfields.settings import SubfieldSettings
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Segmentation:
 
 def segmentation(atlas: Atlas, hemi: str, subject: Subject, grid: Grid) -> Segmentation:
     """One side's point estimate with the default settings, as the workflow makes it."""
-    fit = fit_side(atlas.on_side(hemi), subject, FitSettings())
-    near = Grid.around(fit.model.evidence.points + fit.model.centre, grid.affine)
+    fit = fit_side(atlas.on_side(hemi), subject, SubfieldSettings())
+    near = Grid.around(fit.model.observed.points + fit.model.centre, grid.affine)
     canvas = Canvas.of(fit, subject.scan, near)
     found = segment(next(canvas.probabilities([fit.estimate])), fit.model.anatomy)
     corner = np.rint(np.linalg.solve(grid.affine, near.affine[:, 3])[:3]).astype(int)

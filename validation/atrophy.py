@@ -14,10 +14,10 @@ from hippobayes.io.results import read_result, write_result
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.resampling import sample_measured
 from hippobayes.simulate.scan import simulate_scan
-from hippobayes.subfields.fit import FitSettings, fit_side
+from hippobayes.subfields.fit import fit_side, subject_of
 from hippobayes.subfields.model import Posterior
-from hippobayes.subfields.steps_map import subject_of
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.subfields.settings import SubfieldSettings
+from hippobayes.tissues.files import load_tissue_fit
 from validation.common import LABELLED, Figure, volumes_of
 
 PERCENTS = (0, 5, 10, 20, 30)
@@ -82,7 +82,7 @@ def squeezed_volumes(output, scan, hemi, label):
         origins = squeezing(inside, percent / 100)
         data = ndimage.map_coordinates(np.nan_to_num(crop), origins, order=3, mode="nearest")
         data[ndimage.map_coordinates(np.isnan(crop), origins, order=0)] = np.nan
-        fit = fit_side(atlas, replace(subject, scan=Image(data, grid.affine)), FitSettings())
+        fit = fit_side(atlas, replace(subject, scan=Image(data, grid.affine)), SubfieldSettings())
         truth = ndimage.map_coordinates(inside.astype(float), origins, order=1).sum()
         yield truth, Posterior(fit.model, fit.estimate).volumes(fit.estimate)[0][-1]
 

@@ -13,7 +13,7 @@ import pandas as pd
 from hippobayes.io.images import read_labels
 from hippobayes.io.layout import Layout
 from hippobayes.tissues.conform import read_conformed
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.priors import priors_from
 from hippobayes.tissues.segment import segment, tissue_labels
 from hippobayes.tissues.template import Template, load_template

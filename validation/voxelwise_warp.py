@@ -16,7 +16,7 @@ from scipy import ndimage
 from hippobayes.io.images import read_labels
 from hippobayes.io.layout import Layout
 from hippobayes.registration.demons import jacobian_determinant
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.template import load_template
 from hippobayes.voxelwise import normalise
 from hippobayes.voxelwise.normalise import sampling_grid

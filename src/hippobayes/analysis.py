@@ -5,8 +5,8 @@ them. Targets, planning, ``scans.tsv``, progress, clean-up and the report all fo
 Every job imports its package's declaration, so a declaration imports nothing heavy.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 # Every setting by section, checked against the schemas. Only planning sees them in this form.
@@ -50,3 +50,11 @@ class Analysis:
 def always(config: Config) -> bool:
     """For `Analysis.runs_unasked`."""
     return True
+
+
+def settings_for(kind: type, section: Config, without: Collection[str] = ()) -> dict[str, Any]:
+    """The keys of a config `section` that are fields of the dataclass `kind`, as a rule's params.
+
+    Snakemake notices a change only in params of built-in types, so the script makes the dataclass.
+    """
+    return {each.name: section[each.name] for each in fields(kind) if each.name not in without}

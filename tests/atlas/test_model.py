@@ -13,6 +13,7 @@ from hippobayes.atlas.model import (
     save_atlas,
 )
 from hippobayes.atlas.selection import atlas_in_use
+from hippobayes.atlas.settings import AtlasSettings
 from hippobayes.errors import InputError
 from hippobayes.mesh.geometry import signed_volumes
 
@@ -84,11 +85,11 @@ def test_the_defaults_subfields_lie_where_an_anatomist_expects(default):
 
 
 def test_the_config_chooses_one_atlas():
-    none, built = {"path": None, "labels": [], "scans": [], "table": None}, Path("built.npz")
-    assert atlas_in_use(none, built) == default_atlas_path()
-    assert atlas_in_use(none | {"path": "mine.npz"}, built) == Path("mine.npz")
-    assert atlas_in_use(none | {"labels": ["a"], "table": "t"}, built) == built
+    built = Path("built.npz")
+    assert atlas_in_use(AtlasSettings(), built) == default_atlas_path()
+    assert atlas_in_use(AtlasSettings(path="mine.npz"), built) == Path("mine.npz")
+    assert atlas_in_use(AtlasSettings(labels=["a"], table="t"), built) == built
     with pytest.raises(InputError, match="not both"):
-        atlas_in_use(none | {"labels": ["a"], "table": "t", "path": "mine.npz"}, built)
+        atlas_in_use(AtlasSettings("mine.npz", labels=["a"], table="t"), built)
     with pytest.raises(InputError, match="needs both"):
-        atlas_in_use(none | {"labels": ["a"]}, built)
+        atlas_in_use(AtlasSettings(labels=["a"]), built)

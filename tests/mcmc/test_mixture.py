@@ -12,21 +12,21 @@ from tests.mesh.phantoms import numerical_gradient
 HYPERPRIOR = NormalGamma(*np.array([[0.0, 3.0], [2.0, 2.0], [3.0, 3.0], [3.0, 4.0]]))
 
 
-def problem(count, power):
+def problem(count, tempering):
     rng = np.random.default_rng(0)
     priors = rng.dirichlet([0.5, 0.5], count).T.astype(np.float32)
     values = rng.normal(3.0 * draw_categories(priors, rng)).astype(np.float32)
-    return Mixture(values, priors, HYPERPRIOR, power)
+    return Mixture(values, priors, HYPERPRIOR, tempering)
 
 
 def log_likelihood(mixture, means, sds):
     densities = stats.norm.pdf(mixture.values, means[..., None], sds[..., None])
-    return mixture.power * np.log((densities * mixture.priors).sum(axis=-2)).sum(axis=-1)
+    return mixture.tempering * np.log((densities * mixture.priors).sum(axis=-2)).sum(axis=-1)
 
 
-@pytest.mark.parametrize("power", [1.0, 0.4])
-def test_draws_match_importance_sampling_from_the_prior(power):
-    mixture, rng = problem(12, power), np.random.default_rng(1)
+@pytest.mark.parametrize("tempering", [1.0, 0.4])
+def test_draws_match_importance_sampling_from_the_prior(tempering):
+    mixture, rng = problem(12, tempering), np.random.default_rng(1)
     sds = rng.gamma(HYPERPRIOR.shape, 1 / HYPERPRIOR.rate, (300_000, 2)) ** -0.5
     means = rng.normal(HYPERPRIOR.mean, sds / np.sqrt(HYPERPRIOR.weight))
     weights = np.exp(log_likelihood(mixture, means, sds))
@@ -76,10 +76,10 @@ def test_em_stops_where_the_gradient_vanishes():
     assert np.abs(gradient).max() < 1e-2
 
 
-@pytest.mark.parametrize("power", [1.0, 0.4])
-def test_an_empty_class_falls_back_on_its_prior(power):
-    values = problem(50, power).values
-    mixture = Mixture(values, np.float32([[1] * 50, [0] * 50]), HYPERPRIOR, power)
+@pytest.mark.parametrize("tempering", [1.0, 0.4])
+def test_an_empty_class_falls_back_on_its_prior(tempering):
+    values = problem(50, tempering).values
+    mixture = Mixture(values, np.float32([[1] * 50, [0] * 50]), HYPERPRIOR, tempering)
     best = mixture.maximise(HYPERPRIOR.mode(), 3)
     assert best.means[1] == pytest.approx(3.0)
     drawn = mixture.sample(best, mixture.metric(best), np.random.default_rng(0))

@@ -27,7 +27,7 @@ def test_energy_and_gradient_match_the_plain_twin(sd, squeezed):
     mesh, rng = small_mesh(sd), np.random.default_rng(0)
     points, likelihoods = rng.uniform(-3.9, 3.9, (40, 3)), rng.lognormal(size=(40, 3))
     probabilities = rng.dirichlet(np.ones(3), len(mesh.reference))
-    energy = MeshEnergy(mesh, points, mesh.at_rest(), power=0.5)
+    energy = MeshEnergy(mesh, points, mesh.at_rest(), tempering=0.5)
     energy.likelihood.set_mixture(probabilities, likelihoods)
 
     def plain(parameters):

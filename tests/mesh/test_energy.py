@@ -25,11 +25,11 @@ def evaluate(energy, vertices):
     return energy(padded(vertices), gradient), gradient[:, :3]
 
 
-def mixture(rng, classes, power=1.0):
+def mixture(rng, classes, tempering=1.0):
     points = rng.uniform(-2.99, 2.99, (101, 3))
     probabilities = rng.dirichlet(np.ones(classes), len(REFERENCE))
     likelihoods = rng.lognormal(0, 2, (len(points), classes))
-    energy = MixtureLikelihood(REFERENCE, TETRAHEDRA, points, power=power)
+    energy = MixtureLikelihood(REFERENCE, TETRAHEDRA, points, tempering=tempering)
     energy.set_mixture(probabilities, likelihoods)
     return energy, (TETRAHEDRA, points, probabilities, likelihoods)
 
@@ -94,7 +94,7 @@ def test_likelihood_matches_its_plain_twin_as_the_mesh_moves(seed, classes):
 
 def test_likelihood_gradient_matches_finite_differences():
     rng = np.random.default_rng(1)
-    energy, problem = mixture(rng, 5, power=0.4)
+    energy, problem = mixture(rng, 5, tempering=0.4)
     vertices = shaken(rng)
     _, gradient = evaluate(energy, vertices)
     expected = phantoms.numerical_gradient(

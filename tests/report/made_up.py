@@ -26,9 +26,11 @@ from hippobayes.pipeline.study import Person, Study, save_study
 from hippobayes.report.study_page import write_report
 from hippobayes.simulate.cohort import demo_participants
 from hippobayes.subfields.draws import Draws, write_draws
-from hippobayes.subfields.labels import label_table, write_label_table
-from hippobayes.subfields.summary import volume_rows
-from hippobayes.tissues.fit import TissueFit, fit_path, write_tissue_fit
+from hippobayes.subfields.labels import label_table
+from hippobayes.subfields.steps import write_label_table
+from hippobayes.subfields.volumes import volume_rows
+from hippobayes.tissues.files import tissue_fit_path
+from hippobayes.tissues.fit import TissueFit, write_tissue_fit
 from hippobayes.tissues.warp import TemplateWarp
 
 ATLAS = load_atlas(default_atlas_path())
@@ -166,7 +168,7 @@ class MadeUp:
             *(corrected, Image(np.float32(shells), affine), np.ones(3), np.ones(3)),
             *(TemplateWarp.affine(np.eye(4), 8), np.eye(4), 1.4e6, radius.shape, affine),
         )
-        write_tissue_fit(fit_path(self.layout, scan), fit)
+        write_tissue_fit(tissue_fit_path(self.layout, scan), fit)
         for hemi, x in (("L", -25), ("R", 25)):
             self._draw_side(scan, hemi, from_matvec(0.5 * np.eye(3), [x - 8, -30, -20]))
 

@@ -10,7 +10,7 @@ from hippobayes.report.palette import rgb
 from hippobayes.report.paths import page_path, thumbnail_path
 from hippobayes.report.scan_page import write_scan_page
 from hippobayes.report.slices import Plane
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 from tests.report.made_up import MAP_STEPS, STEPS, STRUCTURES, MadeUp
 
 

@@ -9,28 +9,29 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import write_record
 from hippobayes.mcmc.summaries import diagnose
 from hippobayes.subfields.chains import Trace, advance, read_chunk, warm_up, write_chunk
-from hippobayes.subfields.fit import FitSettings, fit_side, with_metrics
+from hippobayes.subfields.files import Chains, check_record, fit_path
+from hippobayes.subfields.fit import fit_side, with_metrics
 from hippobayes.subfields.model import write_fit
-from hippobayes.subfields.paths import check_record, fit_path
-from hippobayes.subfields.schedule import TRANSITION, Schedule
-from hippobayes.subfields.steps_chains import Chains, check_step, chunk_step
+from hippobayes.subfields.schedule import Schedule
+from hippobayes.subfields.settings import SamplingSettings, StoppingRule, SubfieldSettings
+from hippobayes.subfields.steps import check_step, chunk_step
 from tests.subfields.phantom import QUICK, simulated_subject, small_atlas
 
 PAPER = replace(QUICK, sampler="paper", trajectories=2, intensity_draws=3, intensity_sweeps=2)
 
 
-def tempered(fit, power):
-    evidence = replace(fit.model.evidence, power=power)
-    return with_metrics(replace(fit.model, evidence=evidence), fit.estimate)
+def tempered(fit, tempering):
+    observed = replace(fit.model.observed, tempering=tempering)
+    return with_metrics(replace(fit.model, observed=observed), fit.estimate)
 
 
 def sample(fit, settings, draws, seed=0):
     return advance(fit, settings, warm_up(fit, settings, np.random.default_rng(seed)), draws)[1]
 
 
-@pytest.mark.parametrize(("settings", "power"), [(QUICK, 1.0), (QUICK, 0.4), (PAPER, 1.0)])
-def test_chunks_give_the_draws_of_one_run_to_the_bit(fit, settings, power, tmp_path):
-    fit = tempered(fit, power)
+@pytest.mark.parametrize(("settings", "tempering"), [(QUICK, 1.0), (QUICK, 0.4), (PAPER, 1.0)])
+def test_chunks_give_the_draws_of_one_run_to_the_bit(fit, settings, tempering, tmp_path):
+    fit = tempered(fit, tempering)
     state, parts = warm_up(fit, settings, np.random.default_rng(0)), []
     for end in (1, 8, 25):
         write_chunk(tmp_path / "chunk.npz", *advance(fit, settings, state, end))
@@ -57,8 +58,8 @@ def test_both_samplers_find_the_same_posterior(fit):
 
 @given(st.integers(8, 50), st.integers(50, 500), st.integers(1, 600))
 def test_tests_of_convergence_do_not_depend_on_the_chunks(first, most, chunk):
-    sampling = {"first_draws": first, "max_draws": most, "min_draws": 0}
-    cut, uncut = (Schedule.of(sampling | {"chunk_draws": size}) for size in (chunk, None))
+    sampling = SamplingSettings(first_draws=first, max_draws=most)
+    cut, uncut = (Schedule.of(replace(sampling, chunk_draws=size)) for size in (chunk, None))
     assert cut.tests == uncut.tests == uncut.chunk_ends
     assert (cut.tests[0], cut.tests[-1]) == (first, most)
     assert set(cut.tests) <= set(cut.chunk_ends)
@@ -75,12 +76,11 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
     layout = Layout(tmp_path)
     write_fit(fit_path(layout, "sub-1", "L"), fit)
     chains = Chains(layout, "sub-1", "L", "mcmc")
-    settings = {key: getattr(QUICK, key) for key in TRANSITION}
-    criteria = {"chains": 2, "min_ess": min_ess, "max_rhat": 99, "min_draws": min_draws}
+    stopping = StoppingRule(chains=2, min_draws=min_draws, min_ess=min_ess, max_rhat=99)
     for span, tested_at in (((0, 10), []), ((10, 30), [10])):
         for chain in (1, 2):
-            chunk_step(chains, chain, span, tested_at, settings, seed=0)
-        verdict = check_step(chains, [*tested_at, span[1]], tested_at, criteria)
+            chunk_step(chains, chain, span, tested_at, QUICK, seed=0)
+        verdict = check_step(chains, [*tested_at, span[1]], tested_at, stopping)
         write_record(check_record(layout, "sub-1", "L", "mcmc", span[1]), verdict)
     assert (verdict.metrics["draws"], verdict.metrics["converged"]) == (draws, converged)
     assert chains.chunk(1, 30).exists() == (draws == 30)
@@ -90,11 +90,10 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
 
 def test_a_chunk_is_drawn_again_only_if_its_draws_would_differ(fit, tmp_path):
     chains = Chains(Layout(tmp_path), "sub-1", "L", "mcmc")
-    settings = {key: getattr(QUICK, key) for key in TRANSITION}
 
     def written(fit=fit, seed=0, code="a", **changes):
         write_fit(fit_path(chains.layout, "sub-1", "L"), fit)
-        (path,) = chunk_step(chains, 1, (0, 2), [], settings | changes, seed, code).files
+        (path,) = chunk_step(chains, 1, (0, 2), [], replace(QUICK, **changes), seed, code).files
         return path.stat().st_mtime_ns
 
     for change in ({"seed": 1}, {"code": "b"}, {"warmup": 5}, {"fit": tempered(fit, 0.5)}):
@@ -107,7 +106,7 @@ def test_a_chunk_is_drawn_again_only_if_its_draws_would_differ(fit, tmp_path):
 
 
 def test_a_mesh_without_smooth_modes_moves_whole_in_every_iteration():
-    fit = fit_side(small_atlas(), simulated_subject()[0], FitSettings(variation_mm=0))
+    fit = fit_side(small_atlas(), simulated_subject()[0], SubfieldSettings(variation_mm=0))
     trace = sample(fit, QUICK, 20)
     assert trace.gradients.min() > 0
     assert trace.acceptances.mean() > 0.4

@@ -7,10 +7,11 @@ from scipy import ndimage
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.evidence import independent_share
-from hippobayes.subfields.fit import FitSettings, fit_side, hyperprior_of
-from hippobayes.subfields.maps import Canvas, Sampled, segment
+from hippobayes.subfields.fit import fit_side, hyperprior_of
+from hippobayes.subfields.label_maps import Canvas, Sampled, segment
 from hippobayes.subfields.model import Posterior, read_fit, write_fit
+from hippobayes.subfields.observed_voxels import independent_share
+from hippobayes.subfields.settings import SubfieldSettings
 from tests.subfields.phantom import MEANS, simulated_subject, small_atlas
 
 
@@ -21,7 +22,7 @@ def volumes(fit):
 @pytest.mark.parametrize("scale", [0.85, 1.1])
 def test_a_moved_and_scaled_phantom_is_recovered(scale):
     subject, truth = simulated_subject(scale)
-    fit = fit_side(small_atlas(), subject, FitSettings())
+    fit = fit_side(small_atlas(), subject, SubfieldSettings())
     assert volumes(fit)[-1] == pytest.approx((truth < 2).sum(), rel=0.03)
     np.testing.assert_allclose(fit.estimate.gaussians.means, MEANS, atol=1.5)
     canvas = Canvas.of(fit, subject.scan, Grid(truth.shape, subject.scan.affine))
@@ -43,7 +44,7 @@ def test_a_uniform_class_expects_its_own_mean_and_the_spread_of_white_matter():
 def test_the_origin_of_the_scan_does_not_matter(fit):
     far, _ = simulated_subject(origin=(900.0, -700.0, 500.0))
     np.testing.assert_allclose(
-        volumes(fit_side(small_atlas(), far, FitSettings())), volumes(fit), 0.01
+        volumes(fit_side(small_atlas(), far, SubfieldSettings())), volumes(fit), 0.01
     )
 
 
@@ -64,18 +65,18 @@ def test_eq_12_is_the_variance_of_sampled_segmentations(fit):
 
 
 def test_upsampled_points_count_for_less(fit):
-    fine = fit_side(small_atlas(), simulated_subject()[0], FitSettings(spacing_mm=0.5))
-    assert fit.model.evidence.power > 0.95
-    assert fine.model.evidence.power < 0.3
-    assert fine.model.evidence.voxel_volume == pytest.approx(0.125)
+    fine = fit_side(small_atlas(), simulated_subject()[0], SubfieldSettings(spacing_mm=0.5))
+    assert fit.model.observed.tempering > 0.95
+    assert fine.model.observed.tempering < 0.3
+    assert fine.model.observed.voxel_volume == pytest.approx(0.125)
 
 
 def test_correlated_noise_counts_for_less():
     subject, truth = simulated_subject()
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 40, truth.shape), 1.0)
     scan = Image((MEANS[[0, 0, 1, 2]][truth] + noise).astype(np.float32), subject.scan.affine)
-    fit = fit_side(small_atlas(), replace(subject, scan=scan), FitSettings())
-    assert fit.model.evidence.power < 0.2
+    fit = fit_side(small_atlas(), replace(subject, scan=scan), SubfieldSettings())
+    assert fit.model.observed.tempering < 0.2
 
 
 @pytest.mark.parametrize("spacing", [1.0, 0.5])
@@ -90,22 +91,22 @@ def test_the_share_of_independent_voxels_matches_its_integral(spacing):
     assert share / spacing**3 == pytest.approx(per_mm3, rel=0.08)
 
 
-def test_local_shading_is_divided_out_of_the_fit_and_of_its_images(fit):
+def test_residual_bias_is_divided_out_of_the_fit_and_of_its_images(fit):
     subject, truth = simulated_subject()
     grid = Grid(truth.shape, subject.scan.affine)
     x, y, z = grid.points.T.reshape(3, *truth.shape)
     scan = Image(subject.scan.data * np.exp(0.008 * y - 0.0006 * x * z), grid.affine)
-    found = fit_side(small_atlas(), replace(subject, scan=scan), FitSettings())
+    found = fit_side(small_atlas(), replace(subject, scan=scan), SubfieldSettings())
     np.testing.assert_allclose(volumes(found), volumes(fit), rtol=0.02)
     np.testing.assert_allclose(found.estimate.gaussians.variances, 36, rtol=0.12)
-    drawn = Canvas.of(found, scan, grid).posterior.model.evidence.values
-    assert set(found.model.evidence.values.round(2)) <= set(drawn.round(2))
+    drawn = Canvas.of(found, scan, grid).posterior.model.observed.values
+    assert set(found.model.observed.values.round(2)) <= set(drawn.round(2))
 
 
 def test_a_bright_artery_is_left_out(fit):
     subject, _ = simulated_subject()
     subject.scan.data[20, 8:22, 14:16] = 250
-    found = fit_side(small_atlas(), subject, FitSettings())
+    found = fit_side(small_atlas(), subject, SubfieldSettings())
     np.testing.assert_allclose(volumes(found), volumes(fit), rtol=0.02)
     np.testing.assert_allclose(found.estimate.gaussians.variances, 36, rtol=0.25)
 
@@ -113,7 +114,7 @@ def test_a_bright_artery_is_left_out(fit):
 def test_a_hippocampus_outside_the_scan_is_a_verdict_on_the_scan():
     subject, _ = simulated_subject()
     with pytest.raises(ScanError, match="outside the scan"):
-        fit_side(small_atlas(), replace(subject, to_scan=lambda p: p + 20.0), FitSettings())
+        fit_side(small_atlas(), replace(subject, to_scan=lambda p: p + 20.0), SubfieldSettings())
 
 
 def test_a_stored_fit_gives_the_same_volumes(fit, tmp_path):

@@ -16,7 +16,7 @@ def test_a_fit_of_format_1_gives_the_volumes_that_it_gave():
     means, variances = Posterior(fit.model, fit.estimate).volumes(fit.estimate)
     np.testing.assert_allclose(means, [205.263, 240.779, 446.042], rtol=1e-4)
     np.testing.assert_allclose(variances, [210.475, 296.367, 130.028], rtol=1e-4)
-    assert not fit.model.evidence.shading.any()
+    assert not fit.model.observed.bias.any()
 
 
 def test_a_chain_of_format_1_keeps_its_draws_and_goes_on():

@@ -10,7 +10,7 @@ from hippobayes.io.layout import Layout
 from hippobayes.numerics.grid import grid_points
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import kernels
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.steps import conform_scan, segment_scan
 from hippobayes.tissues.template import CLASSES, T1_LEVELS, load_template
 

@@ -9,7 +9,7 @@ from hippobayes.io.images import Image, read_image
 from hippobayes.numerics.grid import grid_points
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import qc
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 
 
 def dice(a, b):

@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from hippobayes.io.images import Image, read_image
 from hippobayes.io.layout import Layout
-from hippobayes.tissues.fit import TissueFit, fit_path, write_tissue_fit
+from hippobayes.tissues.files import tissue_fit_path
+from hippobayes.tissues.fit import TissueFit, write_tissue_fit
 from hippobayes.tissues.template import load_template
 from hippobayes.tissues.warp import TemplateWarp
 from hippobayes.voxelwise.modulate import modulate_scan
@@ -64,7 +65,7 @@ def test_the_refined_warp_finds_what_the_segmentation_missed(fit, template):
 
 def test_the_published_map_has_the_volume_of_the_scans_grey_matter(fit, tmp_path):
     layout = Layout(tmp_path)
-    write_tissue_fit(fit_path(layout, "sub-01"), fit)
+    write_tissue_fit(tissue_fit_path(layout, "sub-01"), fit)
     record = modulate_scan(layout, "sub-01", voxel_mm=4)
     grey = read_image(record.files[0])
     native = fit.probabilities.data[..., 0].sum(dtype=float) * (2 * 0.9) ** 3
@@ -77,7 +78,7 @@ def test_lost_grey_matter_is_reported(fit, tmp_path):
     layout, spilt = Layout(tmp_path), fit.probabilities.data.copy()
     spilt[:2, :, :, 0] = 1
     damaged = replace(fit, probabilities=Image(spilt, fit.probabilities.affine))
-    write_tissue_fit(fit_path(layout, "sub-01"), damaged)
+    write_tissue_fit(tissue_fit_path(layout, "sub-01"), damaged)
     assert "grey matter volume changes by -" in modulate_scan(layout, "sub-01", 6).warnings[0]
 
 

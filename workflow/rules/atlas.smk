@@ -1,10 +1,11 @@
 # ATLAS: the default atlas, the file that the config names, or one built from label images.
 
 from hippobayes.atlas.selection import atlas_in_use
+from hippobayes.atlas.settings import AtlasSettings
 
 TRACINGS = config["atlas"]["labels"]
 BUILT_ATLAS = LAYOUT.root / "atlas.npz"
-ATLAS = str(atlas_in_use(config["atlas"], BUILT_ATLAS))
+ATLAS = str(atlas_in_use(AtlasSettings(**config["atlas"]), BUILT_ATLAS))
 
 
 rule build_atlas:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hippobayes.analysis import settings_for
 from hippobayes.io.bundled import bundled
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.names import SCAN_PATTERN

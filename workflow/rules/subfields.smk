@@ -2,11 +2,16 @@
 #
 # The DAG is static. Every chunk up to the cap is planned, and one after convergence does nothing.
 
-from hippobayes.subfields.paths import check_record, chunk_record
-from hippobayes.subfields.schedule import CRITERIA, TRANSITION, Schedule
+from hippobayes.subfields.files import check_record, chunk_record
+from hippobayes.subfields.schedule import Schedule
+from hippobayes.subfields.settings import (
+    SamplerSettings,
+    SamplingSettings,
+    StoppingRule,
+)
 
 SAMPLING = config["sampling"]
-SCHEDULE = Schedule.of(SAMPLING)
+SCHEDULE = Schedule.of(SamplingSettings(**SAMPLING))
 CHAINS = range(1, SAMPLING["chains"] + 1)
 METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
 
@@ -100,7 +105,7 @@ rule sample_chunk:
     params:
         start=lambda w: SCHEDULE.chunk_start(int(w.end)),
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
-        settings={key: SAMPLING[key] for key in TRANSITION},
+        settings=settings_for(SamplerSettings, SAMPLING, without=["fixed_intensities"]),
         seed=config["seed"],
         code=code_hash("sample_chunk.py"),
     script:
@@ -130,7 +135,7 @@ rule check_convergence:
     params:
         ends=lambda w: SCHEDULE.ends_up_to(int(w.end)),
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
-        criteria={key: SAMPLING[key] for key in CRITERIA},
+        stopping=settings_for(StoppingRule, SAMPLING),
         code=code_hash("check_convergence.py"),
     script:
         "../scripts/check_convergence.py"

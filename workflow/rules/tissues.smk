@@ -1,13 +1,14 @@
 # TISSUES: conform each scan, then unified segmentation, QC and mask volumetry.
 
-TISSUE_FILES = {
-    key: config["tissues"][key] for key in ("priors", "mask") if config["tissues"][key]
-}
+from hippobayes.tissues.settings import TissueSettings
+
+TISSUES = TissueSettings(**config["tissues"])
+TISSUE_FILES = list(filter(None, [TISSUES.priors, TISSUES.mask]))
 
 if TISSUE_FILES and workflow.is_main_process:
     from hippobayes.tissues.priors import chosen_template
 
-    chosen_template(**TISSUE_FILES, space=config["tissues"]["space"])
+    chosen_template(TISSUES.priors, TISSUES.mask, TISSUES.space)
 
 
 rule conform:
@@ -32,7 +33,7 @@ rule conform:
 rule tissues:
     input:
         conformed=LAYOUT.record("{scan}", "conform"),
-        replacements=list(TISSUE_FILES.values()),
+        replacements=TISSUE_FILES,
     output:
         LAYOUT.record("{scan}", "tissues"),
     log:
@@ -44,7 +45,9 @@ rule tissues:
     resources:
         **needs(mem_mb=1200, minutes=4),
     params:
-        template=TISSUE_FILES | {"space": config["tissues"]["space"]},
+        settings=settings_for(
+            TissueSettings, config["tissues"], without=["make_priors"]
+        ),
         code=code_hash("tissues.py"),
     script:
         "../scripts/tissues.py"

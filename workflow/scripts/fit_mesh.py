@@ -2,11 +2,13 @@ from pathlib import Path
 
 from hippobayes.io.records import run_step
 from hippobayes.pipeline.jobs import begin
-from hippobayes.subfields.steps_map import fit_step
+from hippobayes.subfields.settings import SubfieldSettings
+from hippobayes.subfields.steps import fit_step
 
 layout, scan, hemi = begin(snakemake), snakemake.wildcards.scan, snakemake.wildcards.hemi
+settings = SubfieldSettings(**snakemake.params.settings)
 run_step(
     snakemake.output[0],
     [snakemake.input.tissues],
-    lambda: fit_step(layout, scan, hemi, Path(snakemake.input.atlas), snakemake.params.settings),
+    lambda: fit_step(layout, scan, hemi, Path(snakemake.input.atlas), settings),
 )

@@ -1,6 +1,6 @@
 from hippobayes.io.records import run_step
 from hippobayes.pipeline.jobs import begin
-from hippobayes.subfields.steps_map import map_step
+from hippobayes.subfields.steps import map_step
 
 layout, scan = begin(snakemake), snakemake.wildcards.scan
 run_step(

@@ -21,9 +21,9 @@ from hippobayes.seeds import random_stream
 LEAST_FOR_PRIOR = 4  # hippocampi; with fewer, the stiffness and variation stay as they start
 ROUNDS, _FREE_ROUNDS = 6, 4  # after the free rounds, the stiffness is one that can be sampled
 # Neighbouring points of a tracing err together, so each counts as less than a measurement.
-_POWER = 0.5
+_TEMPERING = 0.5
 # The surroundings differ more between people, and lining them up in full blurs the traced labels.
-_SCAN_POWER = 0.3
+_SCAN_TEMPERING = 0.3
 _STIFFNESS_RANGE, _LEAST_VARIATION_MM = (0.005, 5.0), 0.2
 # The sampler crawls where single tetrahedra are floppy, or where the smooth modes often fold.
 _LEAST_ENERGY = 0.45  # stiffness × the smallest tetrahedron's volume
@@ -94,8 +94,8 @@ def _fit_all(
     hessian, rng = prior_hessian(mesh), random_stream(0, "atlas probes")
     deformations, usages = [], []
     for example, start in zip(examples, group.deformations, strict=True):
-        energy = MeshEnergy(mesh, points, start, power=_POWER)
-        likelihoods = example.likelihoods(points, _SCAN_POWER) + MISLABELLED
+        energy = MeshEnergy(mesh, points, start, tempering=_TEMPERING)
+        likelihoods = example.likelihoods(points, _SCAN_TEMPERING) + MISLABELLED
         energy.likelihood.set_mixture(group.mesh.probabilities, likelihoods)
         precondition = energy.metric().velocity
         fitted, _ = descend(energy, start, precondition, iterations=50, tolerance=0.02)

@@ -31,7 +31,7 @@ _POINT_SPACING_MM = 1.1
 _REACH_MM = 5.0  # of the points that drive registration, from the hippocampus
 _STIFFNESS, _VARIATION_MM, _LENGTH_MM = 1.0, 2.0, 10.0  # of the fit of the default atlas
 # On the likelihood. A close fit can slide along the hippocampus, so a loose one finds the pose.
-_LOOSE_POWER, _CLOSE_POWER = 0.1, 0.5
+_LOOSE_TEMPERING, _CLOSE_TEMPERING = 0.1, 0.5
 _MARGIN_MM = 10.0  # more than an atlas needs, since it may be shrunk to its natural size
 _LEAST_OVERLAP = 0.6  # Dice of that fit
 # Much of these lies within the default's outline. Kept outside, they would cover its ventricle.
@@ -108,12 +108,12 @@ class Example:
     around: Image  # (x, y, z, tissues): the prior for blank points
     gaussians: Gaussians | None  # of the tissues, where there is a scan
 
-    def likelihoods(self, points: FloatArray, scan_power: float = 1.0) -> FloatArray:
+    def likelihoods(self, points: FloatArray, scan_tempering: float = 1.0) -> FloatArray:
         """(points, labels): how well each label would explain the tracing and the scan."""
         traced = self.tracing.labels_at(points)
         likelihoods = np.equal.outer(traced, range(len(self.protocol.labels))).astype(np.float32)
         blank = traced == BLANK
-        appearance = self._appearance(points[blank]) ** scan_power
+        appearance = self._appearance(points[blank]) ** scan_tempering
         likelihoods[blank, self.protocol.structure_count :] = appearance
         return likelihoods
 
@@ -135,10 +135,10 @@ class Example:
 def place(tracing: Tracing, protocol: Protocol, guide: Guide) -> Example:
     matrix = _by_moments(tracing, guide)
     for levels in ([guide.blurred, guide.sharp], [guide.sharp]):
-        vertices = _fit(tracing.moved(matrix), protocol, guide, levels, _LOOSE_POWER)
+        vertices = _fit(tracing.moved(matrix), protocol, guide, levels, _LOOSE_TEMPERING)
         matrix = _affine_between(vertices, guide) @ matrix
     tracing = tracing.moved(matrix)
-    vertices = _fit(tracing, protocol, guide, [guide.sharp], _CLOSE_POWER)
+    vertices = _fit(tracing, protocol, guide, [guide.sharp], _CLOSE_TEMPERING)
     _check_overlap(tracing, protocol, guide, vertices)
     around = _rasterise(guide.mesh, vertices, guide.around, guide.grid)
     gaussians = None
@@ -190,10 +190,10 @@ def _channels(tracing: Tracing, protocol: Protocol, points: FloatArray) -> Float
 
 
 def _fit(
-    tracing: Tracing, protocol: Protocol, guide: Guide, levels: list[FloatArray], power: float
+    tracing: Tracing, protocol: Protocol, guide: Guide, levels: list[FloatArray], tempering: float
 ) -> FloatArray:
     """(vertices, 3): where the guide's vertices lie, after a fit of each of `levels` in turn."""
-    energy = MeshEnergy(guide.mesh, guide.points, guide.mesh.at_rest(), power=power)
+    energy = MeshEnergy(guide.mesh, guide.points, guide.mesh.at_rest(), tempering=tempering)
     fitted, agreement = guide.mesh.at_rest(), _channels(tracing, protocol, guide.points)
     for probabilities in levels:
         energy.likelihood.set_mixture(probabilities, agreement + MISLABELLED)

@@ -13,14 +13,20 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from hippobayes.atlas.model import default_atlas_path, load_atlas
+from hippobayes.atlas.model import default_atlas_path
 from hippobayes.errors import ScanError
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record
 from hippobayes.pipeline.settings import resolve_settings
-from hippobayes.subfields.labels import write_label_table
-from hippobayes.subfields.steps_map import fit_step, map_step
-from hippobayes.tissues.fit import fit_path
+from hippobayes.subfields.files import segmentation_path, volumes_path
+from hippobayes.subfields.settings import SubfieldSettings
+from hippobayes.subfields.steps import fit_step, map_step, write_label_table
+from hippobayes.tissues.files import (
+    brain_mask_path,
+    tissue_fit_path,
+    tissue_labels_path,
+    tissue_volumes_path,
+)
 from hippobayes.tissues.steps import conform_scan, segment_scan
 from hippobayes.tissues.template import load_template
 
@@ -57,10 +63,10 @@ class SegmentTissues(SimpleInterface):
         conformed = _passed(conform_scan(layout, _SCAN, Path(self.inputs.in_file)))
         segmented = _passed(segment_scan(layout, _SCAN, load_template()))
         self._results.update(
-            segmentation=str(layout.anat(_SCAN, "seg-tissues_dseg.nii.gz")),
-            brain_mask=str(layout.anat(_SCAN, "desc-brain_mask.nii.gz")),
-            volumes=str(layout.scan_work(_SCAN, "tissues.tsv")),
-            fit=str(fit_path(layout, _SCAN)),
+            segmentation=str(tissue_labels_path(layout, _SCAN)),
+            brain_mask=str(brain_mask_path(layout, _SCAN)),
+            volumes=str(tissue_volumes_path(layout, _SCAN)),
+            fit=str(tissue_fit_path(layout, _SCAN)),
             icv_mm3=float(segmented.metrics["icv_mm3"]),
             warnings=conformed.warnings + segmented.warnings,
         )
@@ -90,16 +96,16 @@ class SegmentSubfields(SimpleInterface):
         layout = Layout(Path(runtime.cwd))
         settings = resolve_settings({"preset": self.inputs.preset})
         atlas = Path(self.inputs.atlas) if isdefined(self.inputs.atlas) else default_atlas_path()
-        fit_path(layout, _SCAN).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(self.inputs.fit, fit_path(layout, _SCAN))
+        tissue_fit_path(layout, _SCAN).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(self.inputs.fit, tissue_fit_path(layout, _SCAN))
         for hemi in HEMISPHERES:
-            _passed(fit_step(layout, _SCAN, hemi, atlas, settings["subfields"]))
+            _passed(fit_step(layout, _SCAN, hemi, atlas, SubfieldSettings(**settings["subfields"])))
         record = _passed(map_step(layout, _SCAN, settings["seed"]))
-        write_label_table(layout, load_atlas(atlas))
+        write_label_table(layout, atlas)
         self._results.update(
-            segmentation=str(layout.anat(_SCAN, "seg-subfields_dseg.nii.gz")),
+            segmentation=str(segmentation_path(layout, _SCAN, "map")),
             labels=str(layout.label_table),
-            volumes=str(layout.scan_work(_SCAN, "volumes-map.tsv")),
+            volumes=str(volumes_path(layout, _SCAN, "map")),
             warnings=record.warnings,
         )
         return runtime

@@ -71,12 +71,12 @@ def draw_categories(probabilities: FloatArray, rng: np.random.Generator) -> np.n
 
 @dataclass(frozen=True)
 class Mixture:
-    """The posterior of θ: `hyperprior` × the mixture's likelihood raised to `power`."""
+    """The posterior of θ: `hyperprior` × the mixture's likelihood raised to `tempering`."""
 
     values: FloatArray
     priors: FloatArray
     hyperprior: NormalGamma
-    power: float = 1.0
+    tempering: float = 1.0
 
     def maximise(self, gaussians: Gaussians, iterations: int) -> Gaussians:
         """Expectation maximisation."""
@@ -85,8 +85,8 @@ class Mixture:
         return gaussians
 
     def sample(self, gaussians: Gaussians, metric: Metric, rng: np.random.Generator) -> Gaussians:
-        """One transition: Gibbs through the labels, or HMC where a power rules that out."""
-        if self.power == 1:
+        """One transition: Gibbs through the labels, or HMC where tempering rules that out."""
+        if self.tempering == 1:
             labels = draw_categories(gaussians.densities(self.values) * self.priors, rng)
             powers = self.values.astype(float) ** np.arange(3)[:, None]
             sums = np.array([np.bincount(labels, row, len(self.priors)) for row in powers], float)
@@ -105,7 +105,7 @@ class Mixture:
         # By Fisher's identity the gradient is that of the expected complete-data posterior.
         slopes = _gradient(expected, gaussians)
         energy = (prior.shape + 0.5) @ np.log(gaussians.variances) + _spread(prior, gaussians).sum()
-        return energy - self.power * np.log(marginal).sum(dtype=np.float64), slopes
+        return energy - self.tempering * np.log(marginal).sum(dtype=np.float64), slopes
 
     def metric(self, gaussians: Gaussians) -> BlockMetric:
         """The information about (μ, log σ²), by outer products of gradients."""
@@ -114,7 +114,7 @@ class Mixture:
         by_mean = shares * scores / np.sqrt(gaussians.variances)[:, None]
         slopes = np.vstack([by_mean, shares * (scores**2 - 1) / 2])
         own = np.concatenate([prior.weight / gaussians.variances, _spread(prior, gaussians)])
-        return BlockMetric(np.empty((0, 3, 3)), self.power * slopes @ slopes.T + np.diag(own))
+        return BlockMetric(np.empty((0, 3, 3)), self.tempering * slopes @ slopes.T + np.diag(own))
 
     def _expect(self, gaussians: Gaussians) -> tuple[FloatArray, NormalGamma]:
         """The E step: each point's likelihood, and the posterior given the expected labels."""
@@ -122,7 +122,7 @@ class Mixture:
         marginal, moments = kernel_mixture.expectations(
             self.values, self.priors, means, gaussians.variances
         )
-        counts, first, second = self.power * moments
+        counts, first, second = self.tempering * moments
         sums = first + counts * means
         return marginal, self.hyperprior.given(counts, sums, second + (first + sums) * means)
 

@@ -71,7 +71,7 @@ class MeshEnergy:
         points: FloatArray,
         start: FloatArray,
         *,
-        power: float = 1.0,
+        tempering: float = 1.0,
         owners: IntArray | None = None,
     ) -> None:
         self.mesh = mesh
@@ -89,7 +89,7 @@ class MeshEnergy:
             self._whole[:, :3],
             mesh.tetrahedra,
             points,
-            power=power,
+            tempering=tempering,
             owners=owners,
             cushions=cushions,
         )
@@ -125,7 +125,7 @@ class MeshEnergy:
         Each free vertex has a block, and the amplitudes share one.
         """
         weights, slopes = self.likelihood.sensitivities()
-        slopes = slopes * np.float32(np.sqrt(self.likelihood.power))
+        slopes = slopes * np.float32(np.sqrt(self.likelihood.tempering))
         outer = (slopes[:, :, None] * slopes[:, None, :]).reshape(-1, 9)
         blocks = self.prior.curvature + (weights.power(2).T @ outer).reshape(-1, 3, 3)
         count = self.mesh.modes.shape[1]

@@ -96,7 +96,7 @@ class DeformationPrior:
 
 
 class MixtureLikelihood:
-    """−`power` × Σ log Σ_k p_i(k | mesh) L_ik, over fixed points i inside a convex mesh.
+    """−`tempering` × Σ log Σ_k p_i(k | mesh) L_ik, over fixed points i inside a convex mesh.
 
     It tracks the points from one call to the next, so it is fast for small moves. The tracking is
     state: `owners` must be restored for a run to continue to the bit.
@@ -111,7 +111,7 @@ class MixtureLikelihood:
         tetrahedra: IntArray,
         points: FloatArray,
         *,
-        power: float = 1.0,
+        tempering: float = 1.0,
         owners: IntArray | None = None,
         cushions: FloatArray | float = 0.0,
     ) -> None:
@@ -119,7 +119,7 @@ class MixtureLikelihood:
             owners = locate(vertices, tetrahedra, points).owners
         if len(owners) != len(points) or not ((owners >= 0) & (owners < len(tetrahedra))).all():
             raise ValueError("some points lie outside the mesh")
-        self.power = power
+        self.tempering = tempering
         self._points = _as_points(points, owners)
         self.owners = self._points.owners[: len(points)]
         self._tetrahedra = np.ascontiguousarray(tetrahedra, np.int32)
@@ -162,8 +162,8 @@ class MixtureLikelihood:
         if (squeezing := self._shape(positions, gradient)) == np.inf:
             return np.inf
         energy = kernel_points.accumulate(self._mixture, self._points, self._strays, self._forces)
-        kernel_points.collect(self._forces, self._tetrahedra, self.power, gradient)
-        return squeezing + self.power * energy
+        kernel_points.collect(self._forces, self._tetrahedra, self.tempering, gradient)
+        return squeezing + self.tempering * energy
 
     def interpolate(self, values: FloatArray) -> FloatArray:
         """(vertices, columns) to (points, columns), where the mesh was last."""

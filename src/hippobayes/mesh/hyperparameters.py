@@ -81,7 +81,7 @@ def usage(
 
     def by_data(vector: FloatArray) -> FloatArray:
         moves = (mesh.positions(vector) - mesh.reference).astype(np.float32)
-        changes = energy.likelihood.power * np.einsum("pa,pa->p", weights @ moves, slopes)
+        changes = energy.likelihood.tempering * np.einsum("pa,pa->p", weights @ moves, slopes)
         forces = weights.T @ (changes[:, None] * slopes)
         return np.concatenate([forces[mesh.free], mesh.modes.T @ forces]).ravel()
 

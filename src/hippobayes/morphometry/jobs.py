@@ -14,7 +14,7 @@ Settings = Mapping[str, Any]
 def cut_regions(layout: Layout, scan: str, voxel_mm: float) -> Record:
     from hippobayes.morphometry.extraction import scan_regions
     from hippobayes.morphometry.regions import write_regions
-    from hippobayes.tissues.fit import load_tissue_fit
+    from hippobayes.tissues.files import load_tissue_fit
     from hippobayes.tissues.template import load_template
 
     regions = scan_regions(load_tissue_fit(layout, scan), load_template(), voxel_mm)

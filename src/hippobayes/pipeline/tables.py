@@ -10,6 +10,7 @@ from hippobayes.io.results import read_result, write_result
 from hippobayes.io.spreadsheets import write_workbook
 from hippobayes.pipeline.status import ID_COLUMNS, one_scan_each, scans_table, usable_scans
 from hippobayes.pipeline.study import Study
+from hippobayes.subfields.files import volumes_path
 
 VOLUME_COLUMNS = [
     *ID_COLUMNS,
@@ -68,7 +69,7 @@ def write_volumes(
     scans = scans.reindex(columns=[*ID_COLUMNS, "original_id", "status", "icv_mm3"])
     methods = ["map", "mcmc"] if "posterior" in steps else ["map"]
     parts = [
-        read_result(layout.scan_work(scan, f"volumes-{method}.tsv")).assign(scan=scan)
+        read_result(volumes_path(layout, scan, method)).assign(scan=scan)
         for scan in scans["scan"]
         for method in methods
     ]

@@ -84,11 +84,11 @@ def _subfields(results: Results, atlas: Atlas) -> Iterator[str]:
     yield _atlas_source(results)
     parts = joined(label.name for label in atlas.labels if label.in_hippocampus)
     yield f"The whole hippocampus comprised {parts}."
-    spacing, power = own["spacing_mm"], own["likelihood_power"]
+    spacing, exponent = own["spacing_mm"], own["likelihood_power"]
     where = f"on a grid of {spacing:g} mm" if spacing else "at about the scan's own resolution"
-    weight = f"the power {power:g}" if power else "a power set by the smoothness of the residuals"
-    raised = "" if power == 1 else f", and raised to {weight} to allow for correlated errors"
-    yield f"The likelihood was evaluated {where}{raised}."
+    weight = f"of {exponent:g}" if exponent else "set by the smoothness of the residuals"
+    tempered = f", and tempered with an exponent {weight} to allow for correlated errors"
+    yield f"The likelihood was evaluated {where}{'' if exponent == 1 else tempered}."
 
 
 def _atlas_source(results: Results) -> str:

@@ -18,8 +18,10 @@ from hippobayes.report.palette import SERIES, SKY, YELLOW
 from hippobayes.report.paths import page_path, thumbnail_path
 from hippobayes.report.slices import heat_gradient
 from hippobayes.subfields.draws import Draws, read_draws
+from hippobayes.subfields.files import draws_path, volumes_path
 from hippobayes.tissues.conform import read_conformed
-from hippobayes.tissues.fit import TissueFit, load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit, tissue_volumes_path
+from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
 
 _METHODS = {"map": "map", "posterior": "mcmc"}  # by the step that gives each
@@ -48,7 +50,7 @@ def write_scan_page(
 
 
 def _head(layout: Layout, scan: str, fit: TissueFit, mask: Image) -> dict[str, Any]:
-    measures = read_result(layout.scan_work(scan, "tissues.tsv")).set_index("measure")["value"]
+    measures = read_result(tissue_volumes_path(layout, scan)).set_index("measure")["value"]
     return {
         "tissues": views.tissue_panels(fit),
         "tissue_colours": views.TISSUE_COLOURS,
@@ -62,13 +64,13 @@ def _hippocampi(layout: Layout, scan: str, corrected: Image, methods: list[str])
     labels = read_result(layout.label_table)
     colours = dict(zip(labels["index"], labels["color"], strict=True))
     by_name = dict(zip(labels["structure"], labels["color"], strict=True))
-    tables = [read_result(layout.scan_work(scan, f"volumes-{method}.tsv")) for method in methods]
+    tables = [read_result(volumes_path(layout, scan, method)) for method in methods]
     volumes = pd.concat(tables).set_index(["hemi", "method", "structure"])
     sides: list[dict[str, Any]] = []
     sampled = "mcmc" in methods
     for hemi in HEMISPHERES:
         side = views.SideViews.of(layout, scan, hemi, corrected, colours)
-        draws = read_draws(layout.anat(scan, f"hemi-{hemi}_draws.npz")) if sampled else None
+        draws = read_draws(draws_path(layout, scan, hemi, "mcmc")) if sampled else None
         sides.append(
             {
                 "name": SIDES[hemi],

@@ -15,7 +15,8 @@ from hippobayes.mcmc.hmc import Transition
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians
 from hippobayes.subfields.model import Fit, Parameters, Posterior
-from hippobayes.subfields.transitions import SAMPLERS, SamplerSettings, Steps
+from hippobayes.subfields.settings import SamplerSettings
+from hippobayes.subfields.transitions import SAMPLERS, Steps
 
 _FORMAT = ArchiveFormat("chain chunk", 2)
 _MESH_EVERY = 10  # only pictures need whole meshes, and these are large

@@ -16,27 +16,19 @@ from hippobayes.mesh.modes import smooth_modes
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.lbfgs import descend
 from hippobayes.numerics.resampling import sample_measured
-from hippobayes.subfields.evidence import independent_share, near_hippocampus
-from hippobayes.subfields.model import Anatomy, Evidence, Fit, Model, Parameters, Posterior
-from hippobayes.subfields.shading import TERMS, estimate_shading, unshaded
+from hippobayes.subfields.model import Anatomy, Fit, Model, ObservedVoxels, Parameters, Posterior
+from hippobayes.subfields.observed_voxels import independent_share, near_hippocampus
+from hippobayes.subfields.residual_bias import TERMS, estimate_bias, without_bias
+from hippobayes.subfields.settings import SubfieldSettings
+from hippobayes.tissues.fit import TissueFit
 
 _LEAST_PROBABILITY = 1e-4  # of any label that is not reported: no intensity is impossible anywhere
 _PRIOR_VOXELS = 100.0  # what the tissue segmentation's word on a class's intensity is worth
 _MARGIN_MM = 5.5  # enough to see the cortex beneath, which the hippocampus then cannot claim
 _BRIGHTEST_SDS = 3.0  # above white matter, in SDs of the most varied tissue
-# Per mm³, until there is a fit to estimate the power from. From a higher start, the head can slide
-# into the amygdala.
-_RISING_POWERS = (0.007, 0.025, 0.07, 0.15)
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    """The config's `subfields` section. None takes the value from the atlas or the scan."""
-
-    stiffness: float | None = None
-    variation_mm: float | None = None
-    spacing_mm: float | None = None
-    likelihood_power: float | None = None
+# Per mm³, until there is a fit to estimate the tempering exponent from. From a higher start, the
+# head can slide into the amygdala.
+_RISING_TEMPERING = (0.007, 0.025, 0.07, 0.15)
 
 
 @dataclass(frozen=True)
@@ -47,6 +39,10 @@ class Subject:
     to_scan: Callable[[FloatArray], FloatArray]  # template mm to the scan's world mm
     means: FloatArray  # GM, WM, CSF
     sds: FloatArray
+
+
+def subject_of(tissues: TissueFit) -> Subject:
+    return Subject(tissues.corrected, tissues.to_scan, tissues.means, tissues.sds)
 
 
 def anatomy_of(atlas: Atlas) -> Anatomy:
@@ -69,24 +65,24 @@ def hyperprior_of(atlas: Atlas, means: FloatArray, sds: FloatArray) -> NormalGam
     return NormalGamma(fractions @ means, count, count / 2, count / 2 * spreads**2)
 
 
-def fit_side(atlas: Atlas, subject: Subject, settings: FitSettings) -> Fit:
-    """Fit `atlas`, already on the wanted side, under a likelihood of rising power.
+def fit_side(atlas: Atlas, subject: Subject, settings: SubfieldSettings) -> Fit:
+    """Fit `atlas`, already on the wanted side, under a likelihood whose tempering exponent rises.
 
     The whole-head warp gives the reference position and the start. A first fit chooses the voxels,
-    their shading and the power, which then stay fixed. Under a weak likelihood the large features
-    settle first. Blurring the atlas would erase the thin walls that keep the amygdala out.
+    their residual bias and the exponent, which then stay fixed. Under a weak likelihood the large
+    features settle first. Blurring the atlas would erase the thin walls that keep the amygdala out.
     """
     builder = _Builder(atlas, subject, settings)
     estimate = Parameters(builder.start, builder.hyperprior.mode())
     model, *_ = builder.model_near(estimate, np.zeros(TERMS))
-    for power in _RISING_POWERS:
-        estimate = _optimise(_raised(model, power * model.evidence.voxel_volume), estimate, 2)
-    model, grid, voxels = builder.model_near(estimate, _shading(model, estimate))
+    for tempering in _RISING_TEMPERING:
+        estimate = _optimise(_tempered(model, tempering * model.observed.voxel_volume), estimate, 2)
+    model, grid, voxels = builder.model_near(estimate, _residual_bias(model, estimate))
     estimate = _optimise(model, estimate, rounds=1)
-    power = settings.likelihood_power or independent_share(
+    tempering = settings.likelihood_power or independent_share(
         _residuals(model, estimate), grid, voxels
     )
-    model = _raised(model, power)
+    model = _tempered(model, tempering)
     return with_metrics(model, _optimise(model, estimate, rounds=5))
 
 
@@ -99,7 +95,7 @@ def with_metrics(model: Model, estimate: Parameters) -> Fit:
 class _Builder:
     """Places one atlas on one scan, and makes their model for any guess at the deformation."""
 
-    def __init__(self, atlas: Atlas, subject: Subject, settings: FitSettings) -> None:
+    def __init__(self, atlas: Atlas, subject: Subject, settings: SubfieldSettings) -> None:
         self.subject, self.settings, self.anatomy = subject, settings, anatomy_of(atlas)
         self.hyperprior = hyperprior_of(atlas, subject.means, subject.sds)
         volumes = vertex_volumes(atlas.vertices, atlas.tetrahedra)
@@ -115,7 +111,7 @@ class _Builder:
         )
         self.start = self.mesh.approach(warped - self.centre, weights)
 
-    def model_near(self, guess: Parameters, shading: FloatArray) -> tuple[Model, Grid, IntArray]:
+    def model_near(self, guess: Parameters, bias: FloatArray) -> tuple[Model, Grid, IntArray]:
         """The model of the voxels near `guess`'s hippocampus, and their flat indices in a grid."""
         scan, vertices = self.subject.scan, self.mesh.positions(guess.deformation) + self.centre
         grid = Grid.around(vertices, scan.affine, self.settings.spacing_mm)
@@ -123,15 +119,15 @@ class _Builder:
             grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, _MARGIN_MM
         )
         points = grid.points[near] - self.centre
-        values = unshaded(sample_measured(scan, grid.points[near]), points, shading)
+        values = without_bias(sample_measured(scan, grid.points[near]), points, bias)
         # Arteries beside the hippocampus can be far brighter than any tissue, and are left out.
         measured = values < self.subject.means[1] + _BRIGHTEST_SDS * self.subject.sds.max()
         if measured.sum() <= len(near) / 2:
             raise ScanError("most of a hippocampus lies outside the scan")
         volume = float(abs(np.linalg.det(grid.affine)))
         seen = points[measured].astype(np.float32), values[measured]
-        evidence = Evidence(*seen, volume, _RISING_POWERS[-1] * volume, shading)
-        model = Model(self.centre, self.mesh, self.anatomy, evidence, self.hyperprior)
+        observed = ObservedVoxels(*seen, volume, _RISING_TEMPERING[-1] * volume, bias)
+        model = Model(self.centre, self.mesh, self.anatomy, observed, self.hyperprior)
         return model, grid, near[measured]
 
 
@@ -143,8 +139,8 @@ def _nearest_affine(vertices: FloatArray, wanted: FloatArray, weights: FloatArra
     return design @ affine
 
 
-def _raised(model: Model, power: float) -> Model:
-    return replace(model, evidence=replace(model.evidence, power=power))
+def _tempered(model: Model, tempering: float) -> Model:
+    return replace(model, observed=replace(model.observed, tempering=tempering))
 
 
 def _optimise(model: Model, estimate: Parameters, rounds: int) -> Parameters:
@@ -164,11 +160,11 @@ def _shares(model: Model, estimate: Parameters) -> FloatArray:
     return estimate.gaussians.responsibilities(mixture.values, mixture.priors)
 
 
-def _shading(model: Model, estimate: Parameters) -> FloatArray:
-    seen = model.evidence
-    return estimate_shading(seen.values, seen.points, estimate.gaussians, _shares(model, estimate))
+def _residual_bias(model: Model, estimate: Parameters) -> FloatArray:
+    seen = model.observed
+    return estimate_bias(seen.values, seen.points, estimate.gaussians, _shares(model, estimate))
 
 
 def _residuals(model: Model, estimate: Parameters) -> FloatArray:
-    scores = estimate.gaussians.scores(model.evidence.values)
+    scores = estimate.gaussians.scores(model.observed.values)
     return (_shares(model, estimate) * scores).sum(axis=0)

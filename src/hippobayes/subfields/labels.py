@@ -3,8 +3,7 @@
 import pandas as pd
 
 from hippobayes.atlas.model import Atlas
-from hippobayes.io.layout import HEMISPHERES, Layout
-from hippobayes.io.results import write_result
+from hippobayes.io.layout import HEMISPHERES
 
 
 def label_offset(hemi: str, count: int) -> int:
@@ -26,7 +25,3 @@ def label_table(atlas: Atlas) -> pd.DataFrame:
         for hemi in HEMISPHERES
         for number, label in enumerate(labels, start=1)
     )
-
-
-def write_label_table(layout: Layout, atlas: Atlas) -> None:
-    write_result(layout.label_table, label_table(atlas))

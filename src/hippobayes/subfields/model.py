@@ -12,9 +12,16 @@ from hippobayes.io.archive import ArchiveFormat
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians, Mixture, NormalGamma
 from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
-from hippobayes.subfields.shading import TERMS
+from hippobayes.subfields.residual_bias import TERMS
 
 _FORMAT = ArchiveFormat("subfield fit", 2)
+_STORED_NAMES = {
+    "model.observed.points": "model.evidence.points",
+    "model.observed.values": "model.evidence.values",
+    "model.observed.voxel_volume": "model.evidence.voxel_volume",
+    "model.observed.tempering": "model.evidence.power",
+    "model.observed.bias": "model.evidence.shading",
+}
 
 
 @dataclass(frozen=True)
@@ -39,14 +46,14 @@ class Anatomy:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ObservedVoxels:
     """The voxels that the likelihood sees, fixed before sampling."""
 
     points: FloatArray  # (points, 3) mm from the model's centre
     values: FloatArray  # (points,) bias-corrected intensities
     voxel_volume: float  # mm³
-    power: float  # on the likelihood: independent measurements per point
-    shading: FloatArray  # that has been divided out of `values`
+    tempering: float  # the likelihood's exponent: independent measurements per point
+    bias: FloatArray  # the residual bias field that has been divided out of `values`
 
 
 @dataclass(frozen=True)
@@ -59,10 +66,10 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Model:
-    centre: FloatArray  # (3,) the scan's world position of the origin of `mesh` and `evidence`
+    centre: FloatArray  # (3,) the scan's world position of the origin of `mesh` and `observed`
     mesh: DeformableMesh
     anatomy: Anatomy
-    evidence: Evidence
+    observed: ObservedVoxels
     hyperprior: NormalGamma
 
 
@@ -71,33 +78,37 @@ class Posterior:
 
     def __init__(self, model: Model, start: Parameters, owners: IntArray | None = None) -> None:
         self.model = model
-        evidence = model.evidence
+        observed = model.observed
         self.energy = MeshEnergy(
-            model.mesh, evidence.points, start.deformation, power=evidence.power, owners=owners
+            model.mesh,
+            observed.points,
+            start.deformation,
+            tempering=observed.tempering,
+            owners=owners,
         )
         self.condition_on(start.gaussians)
 
     def condition_on(self, gaussians: Gaussians) -> None:
-        densities = gaussians.densities(self.model.evidence.values)
+        densities = gaussians.densities(self.model.observed.values)
         self.energy.likelihood.set_mixture(self.model.anatomy.class_probabilities, densities.T)
 
     def mixture(self, deformation: FloatArray) -> Mixture:
         priors = self._interpolate(self.model.anatomy.class_probabilities, deformation)
-        evidence = self.model.evidence
-        return Mixture(evidence.values, priors, self.model.hyperprior, evidence.power)
+        observed = self.model.observed
+        return Mixture(observed.values, priors, self.model.hyperprior, observed.tempering)
 
     def label_probabilities(self, estimate: Parameters) -> FloatArray:
         """(labels, points): eq. 9."""
         anatomy = self.model.anatomy
         joint = self._interpolate(anatomy.probabilities, estimate.deformation)
-        joint *= estimate.gaussians.densities(self.model.evidence.values)[anatomy.label_classes]
+        joint *= estimate.gaussians.densities(self.model.observed.values)[anatomy.label_classes]
         joint /= joint.sum(axis=0)
         return joint
 
     def volumes(self, estimate: Parameters) -> tuple[FloatArray, FloatArray]:
         """Each structure's mean volume in mm³ and its variance, given `estimate` (eq. 11, 12)."""
         shares = np.minimum(self.model.anatomy.membership @ self.label_probabilities(estimate), 1)
-        voxel = self.model.evidence.voxel_volume
+        voxel = self.model.observed.voxel_volume
         means, variances = (a.sum(axis=1, dtype=float) for a in (shares, shares * (1 - shares)))
         return voxel * means, voxel**2 * variances
 
@@ -118,7 +129,7 @@ class Fit:
 
 def write_fit(path: Path, fit: Fit) -> None:
     """Store the nested fields under dotted names: arrays as arrays, the rest in the header."""
-    fields = _flatten(asdict(fit))
+    fields = {_STORED_NAMES.get(name, name): value for name, value in _flatten(asdict(fit)).items()}
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     _FORMAT.write(path, arrays, {name: fields[name] for name in fields if name not in arrays})
 
@@ -128,6 +139,7 @@ def read_fit(path: Path) -> Fit:
     header = {name: tuple(v) if isinstance(v, list) else v for name, v in archive.header.items()}
     first_format = {"model.evidence.shading": np.zeros(TERMS)}
     fields: dict[str, Any] = first_format | header | archive.arrays
+    fields |= {name: fields[stored] for name, stored in _STORED_NAMES.items()}
 
     def under(prefix: str) -> dict:
         return {n.removeprefix(prefix): v for n, v in fields.items() if n.startswith(prefix)}
@@ -136,7 +148,7 @@ def read_fit(path: Path) -> Fit:
         fields["model.centre"],
         DeformableMesh(**under("model.mesh.")),
         Anatomy(**under("model.anatomy.")),
-        Evidence(**under("model.evidence.")),
+        ObservedVoxels(**under("model.observed.")),
         NormalGamma(**under("model.hyperprior.")),
     )
     estimate = Parameters(fields["estimate.deformation"], Gaussians(**under("estimate.gaussians.")))

@@ -1,21 +1,9 @@
 """Where chains are cut into jobs and tested for convergence. The DAG is planned from this alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from hippobayes.errors import InputError
-
-# The `sampling` keys that decide what a chain draws, and those that decide when it stops.
-TRANSITION = (
-    "sampler",
-    "warmup",
-    "leapfrog_steps",
-    "trajectories",
-    "intensity_draws",
-    "intensity_sweeps",
-)
-CRITERIA = ("chains", "min_draws", "min_ess", "max_rhat")
+from hippobayes.subfields.settings import SamplingSettings
 
 
 @dataclass(frozen=True)
@@ -26,15 +14,15 @@ class Schedule:
     chunk_ends: tuple[int, ...]
 
     @classmethod
-    def of(cls, sampling: Mapping[str, Any]) -> "Schedule":
-        most = max(sampling["max_draws"], sampling["min_draws"])
-        if sampling["first_draws"] > most:
+    def of(cls, sampling: SamplingSettings) -> "Schedule":
+        most = max(sampling.max_draws, sampling.min_draws)
+        if sampling.first_draws > most:
             raise InputError("sampling.first_draws is above sampling.max_draws")
-        tests = [sampling["first_draws"]]
+        tests = [sampling.first_draws]
         while tests[-1] < most:
             # A near miss needs few more draws; a second miss means a slow chain.
             tests.append(min((2 if len(tests) == 1 else 3) * tests[-1], most))
-        size = sampling["chunk_draws"] or most
+        size = sampling.chunk_draws or most
         return cls(tuple(tests), tuple(sorted({*tests, *range(size, most, size)})))
 
     def chunk_start(self, end: int) -> int:

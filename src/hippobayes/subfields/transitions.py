@@ -9,21 +9,9 @@ from hippobayes.arrays import FloatArray
 from hippobayes.mcmc.hmc import Energy, State, Transition, hmc, windowed_hmc
 from hippobayes.mcmc.metrics import DiagonalMetric, Metric
 from hippobayes.subfields.model import Fit, Parameters, Posterior
+from hippobayes.subfields.settings import SamplerSettings
 
 _WHOLE_SHARE = 0.25  # of the iterations
-
-
-@dataclass(frozen=True)
-class SamplerSettings:
-    """The config's `sampling` keys that decide what a chain draws."""
-
-    sampler: str
-    warmup: int
-    leapfrog_steps: int
-    trajectories: int
-    intensity_draws: int
-    intensity_sweeps: int
-    fixed_intensities: bool = False
 
 
 class Steps(NamedTuple):

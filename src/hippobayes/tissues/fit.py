@@ -8,7 +8,6 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image
-from hippobayes.io.layout import Layout
 from hippobayes.tissues.warp import TemplateWarp
 
 _FORMAT = ArchiveFormat("tissue fit", 1)
@@ -36,15 +35,6 @@ class TissueFit:
     def to_template(self, points: FloatArray) -> FloatArray:
         """(n, 3) points of the scan in the template."""
         return self.warp.to_template(points)
-
-
-def fit_path(layout: Layout, scan: str) -> Path:
-    return layout.scan_work(scan, "tissue-fit.npz")
-
-
-def load_tissue_fit(layout: Layout, scan: str) -> TissueFit:
-    """The fit that the step `tissues` left for `scan`."""
-    return read_tissue_fit(fit_path(layout, scan))
 
 
 def read_tissue_fit(path: Path) -> TissueFit:

@@ -1,4 +1,4 @@
-"""The steps `conform`, `tissues` and `tissue_priors`: files in, files and a record out."""
+"""One function for each rule of ``tissues.smk``."""
 
 from pathlib import Path
 
@@ -10,7 +10,16 @@ from hippobayes.io.records import Record
 from hippobayes.io.results import read_result
 from hippobayes.tissues import qc
 from hippobayes.tissues.conform import conform, read_conformed, write_conformed
-from hippobayes.tissues.fit import fit_path, load_tissue_fit, write_tissue_fit
+from hippobayes.tissues.files import (
+    brain_mask_path,
+    conformed_path,
+    load_tissue_fit,
+    study_priors_path,
+    tissue_fit_path,
+    tissue_labels_path,
+    tissue_volumes_path,
+)
+from hippobayes.tissues.fit import write_tissue_fit
 from hippobayes.tissues.priors import priors_from
 from hippobayes.tissues.segment import brain_mask, segment, tissue_labels
 from hippobayes.tissues.template import Template
@@ -25,23 +34,23 @@ def conform_scan(layout: Layout, scan: str, source: Path) -> Record:
         conformed = conform(stored)
     except ScanError as error:
         return Record(failure=f"{source}: {error}", metrics=metrics)
-    path = layout.scan_work(scan, "conformed.npz")
+    path = conformed_path(layout, scan)
     write_conformed(path, conformed)
     return Record(warnings=warnings, metrics=metrics, files=[path])
 
 
 def segment_scan(layout: Layout, scan: str, template: Template) -> Record:
-    fit = segment(read_conformed(layout.scan_work(scan, "conformed.npz")), template)
+    fit = segment(read_conformed(conformed_path(layout, scan)), template)
     metrics = qc.fit_metrics(fit, template)
     try:
         warnings = qc.judge(metrics)
     except ScanError as error:
         return Record(failure=str(error), metrics=metrics)
     files = [
-        fit_path(layout, scan),
-        layout.scan_work(scan, "tissues.tsv"),
-        layout.anat(scan, "seg-tissues_dseg.nii.gz"),
-        layout.anat(scan, "desc-brain_mask.nii.gz"),
+        tissue_fit_path(layout, scan),
+        tissue_volumes_path(layout, scan),
+        tissue_labels_path(layout, scan),
+        brain_mask_path(layout, scan),
     ]
     write_tissue_fit(files[0], fit)
     volumes = tissue_volumes(fit, template.hippocampus_mask)
@@ -59,6 +68,6 @@ def make_priors(layout: Layout, members: Path) -> Record:
     controls = people[people.label == 0] if people.label.notna().any() else people
     if controls.empty:
         raise InputError("there is no usable control to make tissue priors from")
-    path = layout.group("tissue-priors.nii.gz")
+    path = study_priors_path(layout)
     write_image(path, priors_from(load_tissue_fit(layout, scan) for scan in sorted(controls.scan)))
     return Record(metrics={"controls": len(controls)}, files=[path])

@@ -5,7 +5,7 @@ import numpy as np
 from hippobayes.io.images import Image, write_image
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
-from hippobayes.tissues.fit import load_tissue_fit
+from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.template import load_template
 from hippobayes.voxelwise.normalise import brain_grid, modulated_grey_matter, refined_positions
 

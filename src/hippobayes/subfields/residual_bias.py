@@ -15,12 +15,12 @@ def _terms(points: FloatArray) -> FloatArray:
     return np.column_stack([np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z])
 
 
-def unshaded(values: FloatArray, points: FloatArray, shading: FloatArray) -> FloatArray:
-    """`values` at (points, 3) mm from the model's centre, with the `shading` divided out."""
-    return (values * np.exp(-_terms(points) @ shading)).astype(np.float32)
+def without_bias(values: FloatArray, points: FloatArray, bias: FloatArray) -> FloatArray:
+    """`values` at (points, 3) mm from the model's centre, with the `bias` divided out."""
+    return (values * np.exp(-_terms(points) @ bias)).astype(np.float32)
 
 
-def estimate_shading(
+def estimate_bias(
     values: FloatArray, points: FloatArray, gaussians: Gaussians, shares: FloatArray
 ) -> FloatArray:
     """(TERMS,), by a Gauss-Newton step from none, for the (classes, points) `shares`.
@@ -31,6 +31,6 @@ def estimate_shading(
     pulls = (gaussians.means / np.sqrt(gaussians.variances)) @ (shares * gaussians.scores(values))
     terms = _terms(points)
     normal = (terms.T * weights) @ terms + np.eye(TERMS) / _PRIOR_SD**2
-    shading = np.linalg.solve(normal, terms.T @ pulls)
-    shading[0] -= np.average(terms @ shading, weights=weights)
-    return shading
+    bias = np.linalg.solve(normal, terms.T @ pulls)
+    bias[0] -= np.average(terms @ bias, weights=weights)
+    return bias

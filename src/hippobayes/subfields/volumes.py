@@ -1,6 +1,7 @@
 """One side's rows of ``volumes.tsv``, and the checks made on both sides together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pandas as pd
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.model import WHOLE
 from hippobayes.io.records import Record
+from hippobayes.io.results import write_result
 from hippobayes.mcmc.summaries import pool_draws
+from hippobayes.subfields.model import Fit, Posterior
 
 UNITS = dict.fromkeys(["volume_mm3", "sd_mm3", "low_mm3", "high_mm3"], "mm^3")
 MOST_ASYMMETRY = 0.3
@@ -25,6 +28,18 @@ def volume_rows(
     return pd.DataFrame(names | dict(zip(UNITS, columns, strict=True))).assign(
         ess=np.nan, rhat=np.nan
     )
+
+
+def map_rows(hemi: str, fit: Fit) -> pd.DataFrame:
+    moments = Posterior(fit.model, fit.estimate).volumes(fit.estimate)
+    return volume_rows(hemi, "map", fit.model.anatomy.structures, *moments)
+
+
+def write_rows(path: Path, sides: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Write the sides' rows as one table, and return it."""
+    rows = pd.concat(sides)
+    write_result(path, rows, UNITS)
+    return rows
 
 
 def check_volumes(rows: pd.DataFrame) -> Record:

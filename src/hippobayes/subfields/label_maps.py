@@ -13,7 +13,7 @@ from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.resampling import sample_measured
 from hippobayes.subfields.model import Anatomy, Fit, Parameters, Posterior
-from hippobayes.subfields.shading import unshaded
+from hippobayes.subfields.residual_bias import without_bias
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,16 @@ class Canvas:
     @classmethod
     def of(cls, fit: Fit, scan: Image, grid: Grid) -> "Canvas":
         model, points = fit.model, grid.points - fit.model.centre
-        reach = 0.87 * np.cbrt(model.evidence.voxel_volume)  # half a voxel's diagonal
-        distances, _ = KDTree(model.evidence.points).query(points, distance_upper_bound=reach)
+        reach = 0.87 * np.cbrt(model.observed.voxel_volume)  # half a voxel's diagonal
+        distances, _ = KDTree(model.observed.points).query(points, distance_upper_bound=reach)
         voxels = np.flatnonzero(np.isfinite(distances))
         values = sample_measured(scan, points[voxels] + model.centre)
-        values = unshaded(values, points[voxels], model.evidence.shading)
+        values = without_bias(values, points[voxels], model.observed.bias)
         vertices = model.mesh.positions(fit.estimate.deformation)
         owners = locate(vertices, model.mesh.tetrahedra, points[voxels]).owners
         usable = np.isfinite(values) & (owners != OUTSIDE)
-        evidence = replace(model.evidence, points=points[voxels[usable]], values=values[usable])
-        posterior = Posterior(replace(model, evidence=evidence), fit.estimate, owners[usable])
+        observed = replace(model.observed, points=points[voxels[usable]], values=values[usable])
+        posterior = Posterior(replace(model, observed=observed), fit.estimate, owners[usable])
         return cls(grid, voxels[usable], posterior)
 
     def probabilities(self, estimates: Sequence[Parameters]) -> Iterator[FloatArray]:

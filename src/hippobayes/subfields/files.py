@@ -1,0 +1,78 @@
+"""The files of the subfields' steps. Rule files and idle jobs import this, so it loads no arrays.
+
+`method` is ``map``, ``mcmc``, or ``mcmc_fixed`` for fixed θ.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hippobayes.io.layout import Layout
+from hippobayes.io.records import Record, read_record
+
+if TYPE_CHECKING:
+    from hippobayes.subfields.chains import Trace
+
+
+def fit_path(layout: Layout, scan: str, hemi: str) -> Path:
+    return layout.scan_work(scan, f"fit-{hemi}.npz")
+
+
+def volumes_path(layout: Layout, scan: str, method: str) -> Path:
+    """A scan's rows of ``volumes.tsv``. Those of ``mcmc_fixed`` are with those of ``mcmc``."""
+    return layout.scan_work(scan, f"volumes-{method}.tsv")
+
+
+def draws_path(layout: Layout, scan: str, hemi: str, method: str) -> Path:
+    return layout.anat(scan, f"hemi-{hemi}{'' if method == 'mcmc' else '_desc-fixed'}_draws.npz")
+
+
+def segmentation_path(layout: Layout, scan: str, method: str) -> Path:
+    """Both sides' labels on the scan's own grid."""
+    return layout.anat(scan, f"seg-subfields{'' if method == 'map' else '_desc-mcmc'}_dseg.nii.gz")
+
+
+def crop_path(layout: Layout, scan: str, hemi: str, method: str, ending: str) -> Path:
+    """An image of one side at 0.5 mm, whose name has an `ending` such as ``_probseg``."""
+    return layout.anat(scan, f"hemi-{hemi}_seg-subfields_desc-{method}{ending}.nii.gz")
+
+
+def cropped_scan_path(layout: Layout, scan: str, hemi: str) -> Path:
+    return layout.anat(scan, f"hemi-{hemi}_desc-crop_T1w.nii.gz")
+
+
+def chunk_record(
+    layout: Layout, scan: str, hemi: str, method: str, chain: int | str, end: int | str
+) -> Path:
+    """The record of a chain's chunk. Its draws lie beside it, with the suffix ``.npz``."""
+    return layout.record(scan, f"chains/{method}-{hemi}-chain-{chain}-to-{end}")
+
+
+def check_record(layout: Layout, scan: str, hemi: str, method: str, end: int | str) -> Path:
+    """The record of a test of convergence."""
+    return layout.record(scan, f"chains/{method}-{hemi}-check-at-{end}")
+
+
+@dataclass(frozen=True)
+class Chains:
+    """The chains of one scan, side and method."""
+
+    layout: Layout
+    scan: str
+    hemi: str
+    method: str
+
+    def chunk(self, chain: int, end: int) -> Path:
+        record = chunk_record(self.layout, self.scan, self.hemi, self.method, chain, end)
+        return record.with_suffix(".npz")
+
+    def verdict(self, test: int) -> Record:
+        return read_record(check_record(self.layout, self.scan, self.hemi, self.method, test))
+
+    def traces(self, count: int, ends: list[int]) -> list["Trace"]:
+        from hippobayes.subfields.chains import Trace, read_chunk
+
+        return [
+            Trace.joined([read_chunk(self.chunk(chain, end))[1] for end in ends])
+            for chain in range(1, count + 1)
+        ]

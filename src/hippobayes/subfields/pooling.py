@@ -1,0 +1,42 @@
+"""Pooling one side's finished chains into its posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hippobayes.subfields.draws import Draws
+from hippobayes.subfields.files import Chains
+from hippobayes.subfields.images import PICTURED_DRAWS
+from hippobayes.subfields.model import Fit, Parameters
+from hippobayes.subfields.schedule import Schedule
+from hippobayes.subfields.settings import SamplingSettings
+from hippobayes.subfields.volumes import volume_rows
+
+
+@dataclass(frozen=True)
+class PooledChains:
+    draws: Draws
+    rows: pd.DataFrame
+    pictured: list[Parameters]  # the draws that the images are made from
+    warnings: list[str]
+
+
+def pool_chains(chains: Chains, fit: Fit, sampling: SamplingSettings) -> PooledChains:
+    schedule, anatomy = Schedule.of(sampling), fit.model.anatomy
+    verdict = chains.verdict(schedule.tests[-1]).metrics
+    traces = chains.traces(sampling.chains, schedule.ends_up_to(int(verdict["draws"])))
+    names = ("volumes", "variances", "means", "sds")
+    stacked = [np.array([getattr(trace, name) for trace in traces]) for name in names]
+    draws = Draws(anatomy.structures, anatomy.classes, *stacked)
+    rows = volume_rows(chains.hemi, chains.method, draws.structures, draws.volumes, draws.variances)
+    for name in ("ess", "rhat"):
+        rows[name] = [verdict[f"{name}_{i}"] for i in range(len(rows))]
+    warning = (
+        f"the {chains.method} chains of side {chains.hemi} did not converge in "
+        f"{verdict['draws']:.0f} draws (ESS {rows.ess.min():.0f}, R-hat {rows.rhat.max():.2f})"
+    )
+    estimates = [estimate for trace in traces for estimate in trace.estimates()]
+    chosen = np.unique(np.linspace(0, len(estimates) - 1, PICTURED_DRAWS).astype(int))
+    pictured = [estimates[index] for index in chosen]
+    return PooledChains(draws, rows, pictured, [] if verdict["converged"] else [warning])

@@ -1,0 +1,54 @@
+"""The config's `subfields` and `sampling` sections. Their schemas describe each setting."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SubfieldSettings:
+    """None takes the value from the atlas or the scan."""
+
+    stiffness: float | None = None
+    variation_mm: float | None = None
+    spacing_mm: float | None = None
+    likelihood_power: float | None = None
+
+
+@dataclass(frozen=True)
+class SamplingSettings:
+    sampler: str = "standard"
+    chains: int = 4
+    warmup: int = 40
+    first_draws: int = 240
+    min_draws: int = 0
+    max_draws: int = 1440
+    chunk_draws: int | None = None
+    min_ess: float = 200
+    max_rhat: float = 1.05
+    fixed_intensities: bool = False
+    leapfrog_steps: int = 16
+    trajectories: int = 1
+    intensity_draws: int = 1
+    intensity_sweeps: int = 1
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    """The part of `SamplingSettings` that decides what one chain draws."""
+
+    sampler: str
+    warmup: int
+    leapfrog_steps: int
+    trajectories: int
+    intensity_draws: int
+    intensity_sweeps: int
+    fixed_intensities: bool = False  # in this chain, which the job's method decides
+
+
+@dataclass(frozen=True)
+class StoppingRule:
+    """The part of `SamplingSettings` that decides when chains have drawn enough."""
+
+    chains: int
+    min_draws: int
+    min_ess: float
+    max_rhat: float

@@ -1,0 +1,149 @@
+"""One function for each rule of ``subfields.smk``.
+
+Each imports its own part of the model. So a job that finds its chains converged loads nothing
+heavy, and an edit to the sampler reruns no fit.
+"""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from hippobayes.io.layout import HEMISPHERES, Layout
+from hippobayes.io.records import Record
+from hippobayes.subfields.files import Chains, draws_path, fit_path, volumes_path
+from hippobayes.subfields.settings import (
+    SamplerSettings,
+    SamplingSettings,
+    StoppingRule,
+    SubfieldSettings,
+)
+
+
+def write_label_table(layout: Layout, atlas: Path) -> None:
+    from hippobayes.atlas.model import load_atlas
+    from hippobayes.io.results import write_result
+    from hippobayes.subfields.labels import label_table
+
+    write_result(layout.label_table, label_table(load_atlas(atlas)))
+
+
+def fit_step(
+    layout: Layout, scan: str, hemi: str, atlas: Path, settings: SubfieldSettings
+) -> Record:
+    """Fit the atlas to one side."""
+    from hippobayes.atlas.model import load_atlas
+    from hippobayes.subfields.fit import fit_side, subject_of
+    from hippobayes.subfields.model import write_fit
+    from hippobayes.tissues.files import load_tissue_fit
+
+    subject = subject_of(load_tissue_fit(layout, scan))
+    fit = fit_side(load_atlas(atlas).on_side(hemi), subject, settings)
+    write_fit(fit_path(layout, scan, hemi), fit)
+    return Record(files=[fit_path(layout, scan, hemi)])
+
+
+def map_step(layout: Layout, scan: str, seed: int) -> Record:
+    """Publish both sides' point estimates."""
+    from hippobayes.subfields.images import write_images
+    from hippobayes.subfields.model import read_fit
+    from hippobayes.subfields.volumes import check_volumes, map_rows, write_rows
+
+    fits = {hemi: read_fit(fit_path(layout, scan, hemi)) for hemi in HEMISPHERES}
+    table = volumes_path(layout, scan, "map")
+    checked = check_volumes(write_rows(table, map(map_rows, fits, fits.values())))
+    estimates = {hemi: [fit.estimate] for hemi, fit in fits.items()}
+    files = [table, *write_images(layout, scan, "map", fits, estimates, seed)]
+    exponents = {f"likelihood_power_{h}": fit.model.observed.tempering for h, fit in fits.items()}
+    return replace(checked, metrics=checked.metrics | exponents, files=files)
+
+
+def chunk_step(
+    chains: Chains,
+    chain: int,
+    span: tuple[int, int],
+    tested_at: list[int],
+    settings: SamplerSettings,
+    seed: int,
+    code: str = "",
+) -> Record:
+    """Make a chain's draws over `span`, unless the chains had converged when last tested.
+
+    A new rule for stopping reruns this step, which keeps draws that it would only make again.
+    `code` is a hash of what computes them.
+    """
+    if any(chains.verdict(test).metrics["finished"] for test in tested_at):
+        return Record()
+    from hippobayes.seeds import random_stream
+    from hippobayes.subfields.chains import advance, has_origin, read_chunk, warm_up, write_chunk
+    from hippobayes.subfields.model import read_fit
+
+    (start, end), source = span, fit_path(chains.layout, chains.scan, chains.hemi)
+    choices = json.dumps([start, asdict(settings), seed, code], sort_keys=True)
+    origin = hashlib.sha256(source.read_bytes() + choices.encode()).hexdigest()
+    if has_origin(chains.chunk(chain, end), origin):
+        return Record(files=[chains.chunk(chain, end)])
+    fit = read_fit(source)
+    sampler = replace(settings, fixed_intensities=chains.method == "mcmc_fixed")
+    if start:
+        state, _ = read_chunk(chains.chunk(chain, start))
+    else:
+        rng = random_stream(seed, chains.method, chains.scan, chains.hemi, chain)
+        state = warm_up(fit, sampler, rng)
+    write_chunk(chains.chunk(chain, end), *advance(fit, sampler, state, end), origin)
+    return Record(files=[chains.chunk(chain, end)])
+
+
+def check_step(
+    chains: Chains, ends: list[int], tested_at: list[int], stopping: StoppingRule
+) -> Record:
+    """Test the chunks that end at `ends`, or repeat an earlier verdict that finished the chains.
+
+    The metrics hold each structure's diagnostics as ``ess_0``, ``rhat_0`` and so on.
+    """
+    for test in tested_at:
+        if (earlier := chains.verdict(test)).metrics["finished"]:
+            return earlier
+    import numpy as np
+
+    from hippobayes.mcmc.summaries import diagnose
+
+    ess, rhat = diagnose(np.array([t.volumes for t in chains.traces(stopping.chains, ends)]))
+    converged = bool(ess.min() >= stopping.min_ess and rhat.max() <= stopping.max_rhat)
+    metrics = {
+        "draws": ends[-1],
+        "converged": converged,
+        "finished": converged and ends[-1] >= stopping.min_draws,
+    }
+    metrics |= {f"ess_{i}": value for i, value in enumerate(ess)}
+    return Record(metrics=metrics | {f"rhat_{i}": value for i, value in enumerate(rhat)})
+
+
+def posterior_step(
+    layout: Layout, scan: str, methods: Sequence[str], sampling: SamplingSettings, seed: int
+) -> Record:
+    """Publish both sides' posteriors, from the finished chains of each method."""
+    from hippobayes.subfields.draws import write_draws
+    from hippobayes.subfields.images import write_images
+    from hippobayes.subfields.model import read_fit
+    from hippobayes.subfields.pooling import pool_chains
+    from hippobayes.subfields.volumes import write_rows
+
+    fits = {hemi: read_fit(fit_path(layout, scan, hemi)) for hemi in HEMISPHERES}
+    pooled = {
+        (method, hemi): pool_chains(Chains(layout, scan, hemi, method), fit, sampling)
+        for method in methods
+        for hemi, fit in fits.items()
+    }
+    files = [volumes_path(layout, scan, "mcmc")]
+    rows = write_rows(files[0], (side.rows for side in pooled.values()))
+    for (method, hemi), side in pooled.items():
+        files.append(draws_path(layout, scan, hemi, method))
+        write_draws(files[-1], side.draws)
+    pictured = {hemi: pooled["mcmc", hemi].pictured for hemi in fits}
+    return Record(
+        warnings=[warning for side in pooled.values() for warning in side.warnings],
+        metrics={"ess_min": rows.ess.min(), "rhat_max": rows.rhat.max()},
+        files=files + write_images(layout, scan, "mcmc", fits, pictured, seed),
+    )

@@ -1,0 +1,35 @@
+"""The files of the tissue steps."""
+
+from pathlib import Path
+
+from hippobayes.io.layout import Layout
+from hippobayes.tissues.fit import TissueFit, read_tissue_fit
+
+
+def conformed_path(layout: Layout, scan: str) -> Path:
+    return layout.scan_work(scan, "conformed.npz")
+
+
+def tissue_fit_path(layout: Layout, scan: str) -> Path:
+    return layout.scan_work(scan, "tissue-fit.npz")
+
+
+def tissue_volumes_path(layout: Layout, scan: str) -> Path:
+    return layout.scan_work(scan, "tissues.tsv")
+
+
+def tissue_labels_path(layout: Layout, scan: str) -> Path:
+    return layout.anat(scan, "seg-tissues_dseg.nii.gz")
+
+
+def brain_mask_path(layout: Layout, scan: str) -> Path:
+    return layout.anat(scan, "desc-brain_mask.nii.gz")
+
+
+def study_priors_path(layout: Layout) -> Path:
+    return layout.group("tissue-priors.nii.gz")
+
+
+def load_tissue_fit(layout: Layout, scan: str) -> TissueFit:
+    """The fit that the step `tissues` left for `scan`."""
+    return read_tissue_fit(tissue_fit_path(layout, scan))
