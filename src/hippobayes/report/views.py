@@ -16,6 +16,7 @@ from hippobayes.report import slices
 from hippobayes.report.pages import data_url
 from hippobayes.report.palette import SKY, VERMILION, YELLOW
 from hippobayes.report.slices import Plane
+from hippobayes.subfields.files import crop_path
 from hippobayes.tissues.fit import TissueFit
 
 TISSUE_COLOURS = {"inside the skull": YELLOW, "grey matter": SKY, "white matter": VERMILION}
@@ -70,28 +71,27 @@ class SideViews:
     def of(
         cls, layout: Layout, scan: str, hemi: str, corrected: Image, colours: Mapping[int, str]
     ) -> "SideViews":
-        labels = read_image(layout.anat(scan, f"hemi-{hemi}_seg-subfields_desc-map_dseg.nii.gz"))
+        labels = read_image(crop_path(layout, scan, hemi, "map", "_dseg"))
         return cls(layout, scan, hemi, corrected, colours, _planes_through(labels))
 
-    def image(self, name: str) -> Image:
-        name = f"hemi-{self.hemi}_seg-subfields_desc-{name}.nii.gz"
-        return read_image(self.layout.anat(self.scan, name))
+    def image(self, method: str, ending: str) -> Image:
+        return read_image(crop_path(self.layout, self.scan, self.hemi, method, ending))
 
     def segmentation(self, method: str = "map") -> list[Panel]:
-        labels = self.image(f"{method}_dseg")
+        labels = self.image(method, "_dseg")
         return [self._labelled(name, name, labels) for name in self.planes]
 
     def uncertainty(self, methods: Sequence[str]) -> list[list[Panel]]:
         """A coronal and a sagittal row: two samples by the last method, and each one's map."""
-        samples = self.image(f"{methods[-1]}draws_dseg")
+        samples = self.image(methods[-1], "draws_dseg")
         labels = {
             f"sample {number}": Image(samples.data[..., index], samples.affine)
             for number, index in ((1, 0), (2, -1))
         }
         if "mcmc" in methods:
-            labels = {"posterior": self.image("mcmc_dseg"), **labels}
+            labels = {"posterior": self.image("mcmc", "_dseg"), **labels}
         names = {"mcmc": "disagreement, posterior", "map": "disagreement, point estimate"}
-        maps = {names[m]: self.image(f"{m}_disagreement") for m in reversed(methods)}
+        maps = {names[m]: self.image(m, "_disagreement") for m in reversed(methods)}
         return [
             [self._labelled(name, plane, image) for name, image in labels.items()]
             + [self._heated(name, plane, image) for name, image in maps.items()]
