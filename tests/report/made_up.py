@@ -72,7 +72,7 @@ class MadeUp:
         self.settings = resolve_settings(given | (groups if self.has_table else {}))
         self.study = self._plan()
         save_study(self.layout, self.study)
-        write_label_table(self.layout, ATLAS)
+        write_label_table(self.layout, default_atlas_path())
         provenance = {"versions": {"hippobayes": "1.2.3"}, "settings": self.settings}
         (self.root / "provenance.json").write_text(json.dumps(provenance))
 
