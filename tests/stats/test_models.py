@@ -8,9 +8,13 @@ from scipy.linalg import null_space
 from hippobayes.errors import InputError
 from hippobayes.stats.adjustment import fit_adjustment
 from hippobayes.stats.groups import anova, cohens_d, holm, t_test
-from hippobayes.stats.regression import fit_effect
+from hippobayes.stats.regression import fit_linear
 
 seeds = st.integers(0, 10_000)
+
+
+def fit_effect(values, variances, design):
+    return fit_linear(values, variances, design).coefficients.contrast(np.ones(1))
 
 
 def test_percentiles_of_new_controls_are_uniform_even_from_eight_controls():
@@ -56,7 +60,7 @@ def test_between_variance_maximises_the_likelihood_of_the_error_contrasts():
         covariance = contrasts * (sd**2 + variances) @ contrasts.T
         return stats.multivariate_normal(cov=covariance).logpdf(contrasts @ values)
 
-    best = fit_effect(values, variances, design).between_sd
+    best = fit_linear(values, variances, design).between_sd
     assert likelihood(best) > max(likelihood(0.999 * best), likelihood(1.001 * best))
 
 
@@ -95,3 +99,11 @@ def test_residuals_that_vanish_by_chance_leave_the_known_variances():
     group = np.array([[0.0], [0.0], [1.0], [1.0]])
     effect = fit_effect(np.array([10.0, 10.01, 8.0, 8.01]), np.ones(4), group)
     assert effect.se == pytest.approx(1.0, rel=1e-3)
+
+
+@given(seeds)
+def test_the_joint_test_of_groups_is_the_analysis_of_variance(seed):
+    values, group = np.random.default_rng(seed).normal(size=21), np.arange(21) % 3
+    fit = fit_linear(values, np.zeros(21), np.eye(3)[group, 1:])
+    expected = stats.f_oneway(*values.reshape(-1, 3).T)
+    assert fit.coefficients.joint_test(np.eye(2)) == pytest.approx(tuple(expected))

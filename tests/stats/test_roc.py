@@ -1,8 +1,7 @@
-import shutil
-import subprocess
 from dataclasses import astuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,13 +12,13 @@ from hippobayes.stats import roc
 
 seeds = st.integers(0, 10_000)
 PROC = """
-suppressMessages(library(pROC)); options(digits = 17)
-for (d in split(table <- read.csv(commandArgs(TRUE)), table$case)) {
-  curve <- function(x) roc(d$label, x, levels = 0:1, direction = "<")
-  a <- curve(d$a); b <- curve(d$b); test <- roc.test(a, b, method = "delong")
+for (s in split(d, d$case)) {
+  curve <- function(x) roc(s$label, x, levels = 0:1, direction = "<")
+  a <- curve(s$a); b <- curve(s$b); test <- roc.test(a, b, method = "delong")
   greater <- roc.test(a, b, method = "delong", alternative = "greater")
-  best <- coords(a, "best", ret = "threshold", transpose = FALSE)$threshold
-  cat(ci.auc(a)[c(2, 1, 3)], test$statistic, test$p.value, greater$p.value, best, "\\n")
+  show(ci.auc(a)[c(2, 1, 3)], test$statistic, test$p.value, greater$p.value)
+  for (rule in c("youden", "closest.topleft"))
+    show(coords(a, "best", best.method = rule, ret = "threshold", transpose = FALSE)$threshold)
 }
 """
 
@@ -32,24 +31,25 @@ def tied_sample(seed):
     return labels, a, b
 
 
-def has_proc():
-    probe = ["Rscript", "-e", "library(pROC)"]
-    return shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode
-
-
-def test_agrees_with_proc_on_random_tied_data(tmp_path):
-    if not has_proc():
-        pytest.skip("needs R with pROC (Debian: r-cran-proc)")
+def test_agrees_with_proc_on_random_tied_data(in_r):
     samples = [tied_sample(seed) for seed in range(50)]
     rows = [(case, *row) for case, s in enumerate(samples) for row in zip(*s, strict=True)]
-    np.savetxt(tmp_path / "data.csv", rows, "%d", ",", header="case,label,a,b", comments="")
-    (tmp_path / "check.R").write_text(PROC)
-    output = subprocess.check_output(["Rscript", "check.R", "data.csv"], cwd=tmp_path, text=True)
-    for (labels, a, b), line in zip(samples, output.splitlines(), strict=True):
-        theirs = [float(word) for word in line.split()]
+    frame = pd.DataFrame(rows, columns=["case", "label", "a", "b"]).astype(int)
+    lines = iter(in_r("pROC", PROC, frame))
+    for labels, a, b in samples:
         ours = astuple(roc.auc_interval(labels, a)) + astuple(roc.compare_delong(labels, a, b))
-        assert ours == pytest.approx(theirs[:6], abs=1e-9)
-        assert roc.best_threshold(labels, a) in theirs[6:]
+        assert ours == pytest.approx(next(lines), abs=1e-9)
+        assert roc.best_threshold(labels, a) in next(lines)
+        assert roc.best_threshold(labels, a, "closest") in next(lines)
+
+
+def test_the_test_of_1982_has_the_standard_error_of_hanley_and_mcneils_example():
+    """Their ratings of 58 normal and 51 abnormal CT images give an area of 0.893, SE 0.032."""
+    ratings = np.repeat(np.tile(np.arange(5.0), 2), [33, 6, 6, 11, 2, 3, 2, 2, 11, 33])
+    labels = np.arange(109) >= 58
+    perfect = roc.compare_hanley_mcneil_1982(labels, labels * 1.0, ratings)
+    assert roc.auc(labels, ratings) == pytest.approx(0.893, abs=5e-4)
+    assert (1 - roc.auc(labels, ratings)) / perfect.z == pytest.approx(0.032, abs=1e-3)
 
 
 @given(seeds)

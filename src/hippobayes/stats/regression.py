@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import stdtr, stdtrit
+from scipy.special import fdtrc, stdtr, stdtrit
 
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import InputError
@@ -12,7 +12,7 @@ from hippobayes.errors import InputError
 
 @dataclass(frozen=True)
 class Effect:
-    """One coefficient, with its 95% interval and its two-sided t test."""
+    """A coefficient or a contrast, with its 95% interval and its two-sided t test."""
 
     value: float
     se: float
@@ -21,34 +21,80 @@ class Effect:
     t: float
     df: int
     p: float
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The estimates of a linear model. Weights that stop short of the last are 0 from there on."""
+
+    values: FloatArray  # (columns,)
+    covariance: FloatArray  # (columns, columns)
+    df: int
+
+    def contrast(self, weights: FloatArray) -> Effect:
+        """The sum of the coefficients under `weights`."""
+        first = slice(len(weights))
+        value = float(weights @ self.values[first])
+        se = float(np.sqrt(weights @ self.covariance[first, first] @ weights))
+        half, t = float(stdtrit(self.df, 0.975)) * se, value / se
+        p = float(2 * stdtr(self.df, -abs(t)))
+        return Effect(value, se, value - half, value + half, t, self.df, p)
+
+    def joint_test(self, weights: FloatArray) -> tuple[float, float]:
+        """F and p for the hypothesis that all (contrasts, columns) `weights` give 0."""
+        first = slice(weights.shape[1])
+        values = weights @ self.values[first]
+        covariance = weights @ self.covariance[first, first] @ weights.T
+        statistic = float(values @ np.linalg.solve(covariance, values)) / len(weights)
+        return statistic, float(fdtrc(len(weights), self.df, statistic))
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    coefficients: Coefficients
     between_sd: float  # τ: what people vary by beyond the design and their own variances
 
 
-def fit_effect(values: FloatArray, variances: FloatArray, design: FloatArray) -> Effect:
-    """The coefficient of the first column of `design` (people, columns), beside an intercept.
+def fit_linear(values: FloatArray, variances: FloatArray, design: FloatArray) -> LinearFit:
+    """Regress `values` on `design` and an intercept.
 
     Person i has the variance τ² + `variances[i]`. τ² is estimated by restricted maximum
     likelihood, and the test is Knapp and Hartung's, with its scale held at one or more. Equal
     variances give ordinary least squares, unless the residuals are smaller than they are.
+
+    Parameters
+    ----------
+    values, variances : (people,)
+    design : (people, columns), without the intercept.
+
+    Returns
+    -------
+    The coefficients of the columns of `design`, and τ.
     """
     df = len(values) - design.shape[1] - 1
     if df < 1:
         raise InputError(f"{len(values)} people are too few for {design.shape[1] + 1} coefficients")
     span = np.ptp(design, axis=0)
     scaled = np.column_stack([(design - design.mean(0)) / np.where(span, span, 1), values**0])
-    if np.linalg.matrix_rank(scaled, tol=1e-8) < scaled.shape[1]:
+    if is_collinear(scaled):
         raise InputError("the group and the covariates are collinear, so they cannot be told apart")
     residual = _weighted_fit(values, np.ones(len(values)), scaled)[2] / df
     if residual <= 1e-20 * np.mean(values**2):
         raise InputError("the values are constant given the group and the covariates")
-    between = _between_variance(values, variances, scaled, residual)
-    coefficients, information, squares = _weighted_fit(values, between + variances, scaled)
-    value = float(coefficients[0] / span[0])
+    between = (
+        _between_variance(values, variances, scaled, residual) if variances.any() else residual
+    )
+    estimates, information, squares = _weighted_fit(values, between + variances, scaled)
     # Residuals that are small by chance must not undercut the variances that are known.
-    se = float(np.sqrt(np.linalg.inv(information)[0, 0] * max(squares / df, 1)) / span[0])
-    half, t = float(stdtrit(df, 0.975)) * se, value / se
-    p = float(2 * stdtr(df, -abs(t)))
-    return Effect(value, se, value - half, value + half, t, df, p, between**0.5)
+    covariance = np.linalg.inv(information)[:-1, :-1] * max(squares / df, 1) / np.outer(span, span)
+    return LinearFit(Coefficients(estimates[:-1] / span, covariance, df), between**0.5)
+
+
+def is_collinear(design: FloatArray) -> bool:
+    """Whether a column of (rows, columns) `design` is a weighted sum of the others."""
+    lengths = np.linalg.norm(design, axis=0)
+    unit = design / np.where(lengths, lengths, 1)
+    return bool(np.linalg.eigvalsh(unit.T @ unit)[0] < 1e-12)
 
 
 def _weighted_fit(

@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from hippobayes.arrays import BoolArray, FloatArray, IntArray
+from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.errors import InputError
 from hippobayes.stats.intervals import Z_95, Interval
 
-Criterion = Literal["youden", "accuracy"]
+Criterion = Literal["youden", "accuracy", "closest"]
 _SORT_ALL_UP_TO, _BINS = 1000, 256
 _NO_VARIANCE = 1e-24  # rounding noise: one changed pair in a million people gives more
 
@@ -45,19 +45,29 @@ def auc(labels: BoolArray, scores: FloatArray) -> float:
     return float(_placements(*_by_class(labels, scores, least=1))[0].mean())
 
 
-def auc_interval(labels: BoolArray, scores: FloatArray) -> Interval:
-    """The area with DeLong's (1988) 95% interval, clipped to [0, 1]."""
+def auc_variance(labels: BoolArray, scores: FloatArray) -> float:
+    """DeLong's (1988) estimate of the area's variance."""
+    return _delong_variance(*_placements(*_by_class(labels, scores, least=2)))
+
+
+def auc_interval(labels: BoolArray, scores: FloatArray, added_variance: float = 0.0) -> Interval:
+    """The area with DeLong's 95% interval, widened by `added_variance` and clipped to [0, 1]."""
     placements = _placements(*_by_class(labels, scores, least=2))
     area = float(placements[0].mean())
-    half = Z_95 * _delong_variance(*placements) ** 0.5
+    half = Z_95 * (_delong_variance(*placements) + added_variance) ** 0.5
     return Interval(area, max(area - half, 0.0), min(area + half, 1.0))
 
 
-def compare_delong(labels: BoolArray, first: FloatArray, second: FloatArray) -> Comparison:
-    """DeLong's paired test of two scores of the same people."""
+def compare_delong(
+    labels: BoolArray, first: FloatArray, second: FloatArray, added_variance: float = 0.0
+) -> Comparison:
+    """DeLong's paired test of two scores of the same people.
+
+    `added_variance` is that of the difference from fits that the scores take as given.
+    """
     a, b = (_placements(*_by_class(labels, scores, least=2)) for scores in (first, second))
     positives, negatives = a[0] - b[0], a[1] - b[1]
-    return _z_test(float(positives.mean()), _delong_variance(positives, negatives))
+    return _z_test(float(positives.mean()), _delong_variance(positives, negatives) + added_variance)
 
 
 def compare_hanley_mcneil(labels: BoolArray, first: FloatArray, second: FloatArray) -> Comparison:
@@ -68,6 +78,15 @@ def compare_hanley_mcneil(labels: BoolArray, first: FloatArray, second: FloatArr
     within = (_correlation(a[0], b[0]) + _correlation(a[1], b[1])) / 2
     covariance = area_correlation(within, areas.mean()) * np.sqrt(variances.prod())
     return _z_test(areas[0] - areas[1], variances.sum() - 2 * covariance)
+
+
+def compare_hanley_mcneil_1982(
+    labels: BoolArray, first: FloatArray, second: FloatArray
+) -> Comparison:
+    """The test of Hanley and McNeil (1982), which takes the two areas to be independent."""
+    areas = np.array([auc(labels, first), auc(labels, second)])
+    variances = _hanley_mcneil_variance(areas, int(labels.sum()), int((~labels).sum()))
+    return _z_test(areas[0] - areas[1], variances.sum())
 
 
 def area_correlation(score_correlation: float, area: float) -> float:
@@ -97,18 +116,22 @@ def roc_curve(labels: BoolArray, scores: FloatArray) -> tuple[FloatArray, FloatA
 def best_threshold(labels: BoolArray, scores: FloatArray, criterion: Criterion = "youden") -> float:
     """The best midpoint of two neighbouring scores; scores above it are called positive.
 
-    Of equally good thresholds the middle one is taken. Constant scores call nobody positive.
+    The `criterion` is Youden's index, the accuracy, or for ``closest`` the nearness of the ROC
+    curve to (0, 1). Of equally good thresholds the middle one is taken. Constant scores call
+    nobody positive.
     """
     positives = int(np.count_nonzero(labels))
     # What a rejected negative earns and a missed positive costs: whole numbers, so ties are exact.
-    gain, loss = (positives, len(labels) - positives) if criterion == "youden" else (1, 1)
-    if len(scores) > _SORT_ALL_UP_TO:
+    gain, loss = (positives, len(labels) - positives) if criterion != "accuracy" else (1, 1)
+    if len(scores) > _SORT_ALL_UP_TO and criterion != "closest":
         near = _near_best(labels, scores, gain, loss)
         labels, scores = labels[near], scores[near]
     ordered, gaps, missed, rejected = _counts_below(labels, scores)
     if not len(gaps):
         return float(ordered[0])
-    merit = gain * rejected - loss * missed
+    merit: Array = gain * rejected - loss * missed
+    if criterion == "closest":
+        merit = -(np.square(gain * (loss - rejected), dtype=float) + np.square(1.0 * loss * missed))
     best = gaps[merit == merit.max()]
     gap = best[len(best) // 2]
     return float((ordered[gap] + ordered[gap + 1]) / 2)

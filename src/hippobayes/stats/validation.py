@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hippobayes.arrays import BoolArray, FloatArray, IntArray
+from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.stats.roc import Criterion, best_threshold
 
 Partition = Sequence[IntArray]  # the people whom each fold holds out; everyone is in one
@@ -37,12 +37,13 @@ def leave_one_out(people: int) -> list[Partition]:
 
 
 def stratified_folds(
-    labels: BoolArray, folds: int, repeats: int, rng: np.random.Generator
+    labels: Array, folds: int, repeats: int, rng: np.random.Generator
 ) -> list[Partition]:
     """`repeats` random partitions whose folds differ by one at most, in size and in each class.
 
-    A class may be smaller than `folds`, as the converters of a short horizon often are. With no
-    more people than folds there is one partition only: leave-one-out.
+    `labels` (people,) may number more classes than two. A class may be smaller than `folds`, as
+    the converters of a short horizon often are. With no more people than folds there is one
+    partition only: leave-one-out.
     """
     if folds >= len(labels):
         return leave_one_out(len(labels))
@@ -74,3 +75,9 @@ def cross_validate(
             calls[repeat, held_out] = fitted.values[held_out] > thresholds[-1]
             shrinkage = max(shrinkage, fitted.shrinkage)
     return Validation(scores.mean(axis=0), calls, np.array(thresholds), shrinkage)
+
+
+def jackknife_variance(statistic: Callable[[IntArray], float], partition: Partition) -> float:
+    """The variance of a `statistic`, which is computed anew without each fold of `partition`."""
+    replicates = np.array([statistic(left_out) for left_out in partition])
+    return float((len(replicates) - 1) * replicates.var())

@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 from hippobayes.arrays import FloatArray
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure, Sample, missing_from
-from hippobayes.stats.regression import fit_effect
+from hippobayes.stats.regression import fit_linear
 from hippobayes.stats.roc import require_classes
 
 SUBJECT = "differences"
@@ -52,7 +52,8 @@ def _difference(
     for name in sorted({covariate.name for covariate in covariates} - set(names)):
         findings.note(SUBJECT, f"not adjusted for {name}, which is the same in everyone")
     design: FloatArray = np.column_stack([positive * 1.0, *(c.values for c in varying)])
-    effect = vars(fit_effect(values, sd[rows] ** 2, design)).copy()
+    fit = fit_linear(values, sd[rows] ** 2, design)
+    effect = vars(fit.coefficients.contrast(np.ones(1))) | {"between_sd": fit.between_sd}
     difference, control = effect.pop("value"), values[~positive].mean()
     if not control:
         findings.note(f"difference in {measure.name}", "the controls' mean is 0: percent is n/a")
