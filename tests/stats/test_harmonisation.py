@@ -50,8 +50,15 @@ def test_scales_from_few_controls_are_nearer_the_truth_than_their_own_sds():
     assert shrunk < plain / 2
 
 
-def test_a_site_without_controls_has_no_values_and_a_site_wide_covariate_is_refused():
+def test_a_site_without_controls_has_no_values():
     values, sites, age = controls(0, 5)
     assert np.isnan(fit_harmonisation(values, sites, age, 4).apply(values, sites + 1, age)[-1])
-    with pytest.raises(InputError, match="constant within the controls of each site"):
-        fit_harmonisation(values, sites, 0.1 * sites[:, None] + 1.3, 3)
+
+
+def test_a_covariate_of_whole_sites_goes_with_them_and_such_a_measure_is_refused():
+    values, sites, age = controls(0, 5)
+    field = 0.1 * sites + 1.3
+    fit = fit_harmonisation(values, sites, np.column_stack([age, field]), 3)
+    np.testing.assert_allclose(fit.shifts, fit_harmonisation(values, sites, age, 3).shifts)
+    with pytest.raises(InputError, match="constant in the controls"):
+        fit_harmonisation(field, sites, age, 3)

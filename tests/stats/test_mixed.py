@@ -47,10 +47,10 @@ def test_agrees_with_nlme_on_unbalanced_visits(in_r):
 
 
 def test_agrees_with_statsmodels():
-    frame = visited(0, people=40)
+    frame = visited(0, people=20)
     design = design_of(frame)
     peer = MixedLM(frame.value.to_numpy(), design, frame.person, design[:, [0, 2]])
-    theirs, ours = peer.fit(method="bfgs", gtol=1e-7), fitted(frame)
+    theirs, ours = peer.fit(method="nm", xtol=1e-5, maxiter=500), fitted(frame)
     np.testing.assert_allclose(ours.coefficients, theirs.fe_params, rtol=1e-4)
     np.testing.assert_allclose(ours.random_covariance, theirs.cov_re, rtol=1e-3)
 

@@ -13,7 +13,6 @@ from scipy.special import digamma, polygamma
 
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.errors import InputError
-from hippobayes.stats.regression import is_collinear
 
 
 @dataclass(frozen=True)
@@ -39,21 +38,22 @@ def fit_harmonisation(
     ----------
     values : (controls,)
     sites : (controls,), from 0 to below `site_count`.
-    covariates : (controls, covariates), whose effects are kept. There may be none.
+    covariates : (controls, covariates), whose effects are kept. There may be none. One that is
+        constant within each site cannot be told from the sites, and goes with them.
     """
     counts = np.bincount(sites, minlength=site_count)
     columns = np.column_stack([covariates, values])
     totals = np.array([np.bincount(sites, column, site_count) for column in columns.T]).T
     means = totals / np.where(counts, counts, np.nan)[:, None]
     within = columns - means[sites]
-    df = len(values) - np.count_nonzero(counts) - covariates.shape[1]
+    within[np.abs(within) <= 1e-12 * np.abs(columns)] = 0.0  # a mean's rounding is no variation
+    slopes, _, rank, _ = np.linalg.lstsq(within[:, :-1], within[:, -1])
+    df = len(values) - np.count_nonzero(counts) - rank
     if df < 2:
         raise InputError(f"{len(values)} controls are too few for these sites and covariates")
-    within[np.abs(within) <= 1e-12 * np.abs(columns)] = 0.0  # a mean's rounding is no variation
-    if is_collinear(within):
-        raise InputError("the measure or a covariate is constant within the controls of each site")
-    slopes = np.linalg.lstsq(within[:, :-1], within[:, -1])[0]
     squares = np.bincount(sites, (within[:, -1] - within[:, :-1] @ slopes) ** 2, site_count)
+    if squares.sum() <= 1e-20 * (values @ values):
+        raise InputError("it is constant in the controls, given their site and covariates")
     freedom = np.maximum(counts - 1.0, 0.0)
     variances = _moderated(squares.astype(float), freedom * df / freedom.sum())
     centre, mean = covariates.mean(axis=0), float(values.mean())

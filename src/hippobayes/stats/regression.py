@@ -81,9 +81,9 @@ def fit_linear(values: FloatArray, variances: FloatArray, design: FloatArray) ->
     residual = _weighted_fit(values, np.ones(len(values)), scaled)[2] / df
     if residual <= 1e-20 * np.mean(values**2):
         raise InputError("the values are constant given the group and the covariates")
-    between = (
-        _between_variance(values, variances, scaled, residual) if variances.any() else residual
-    )
+    between = residual
+    if variances.any():
+        between = _between_variance(values, variances, scaled, residual)
     estimates, information, squares = _weighted_fit(values, between + variances, scaled)
     # Residuals that are small by chance must not undercut the variances that are known.
     covariance = np.linalg.inv(information)[:-1, :-1] * max(squares / df, 1) / np.outer(span, span)
