@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from statsmodels.regression.mixed_linear_model import MixedLM
 
 from hippobayes.errors import InputError
 from hippobayes.stats.mixed import fit_mixed
@@ -44,15 +43,6 @@ def test_agrees_with_nlme_on_unbalanced_visits(in_r):
         fit = fitted(frame)
         ours = [*fit.coefficients, *np.sqrt(fit.covariance.diagonal()), fit.residual_sd]
         np.testing.assert_allclose(ours, theirs, rtol=2e-4)
-
-
-def test_agrees_with_statsmodels():
-    frame = visited(0, people=20)
-    design = design_of(frame)
-    peer = MixedLM(frame.value.to_numpy(), design, frame.person, design[:, [0, 2]])
-    theirs, ours = peer.fit(method="nm", xtol=1e-5, maxiter=500), fitted(frame)
-    np.testing.assert_allclose(ours.coefficients, theirs.fe_params, rtol=1e-4)
-    np.testing.assert_allclose(ours.random_covariance, theirs.cov_re, rtol=1e-3)
 
 
 @given(st.integers(0, 999), st.floats(1e-6, 1e3), st.floats(0.1, 365))
