@@ -1,5 +1,6 @@
 """Who is a patient and who a control, from a column of a user's table."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -9,18 +10,38 @@ from hippobayes.io.numerals import readings
 from hippobayes.io.tables import Table
 from hippobayes.io.wording import listing, suggestion
 
+_SYNONYMS = {"male": "m", "female": "f"}
+_JOINER = re.compile(r"(?<=[^\W\d_])[ _-]+(?=[^\W_])")  # after a letter, so 1-2 is not 12
+
 
 def value_key(value: object) -> str:
-    """What two spellings of one value share: ``AD`` and ``ad``, ``0.50`` and ``0,5``."""
+    """What two spellings of one value share.
+
+    Such are ``AD`` and ``ad``, ``Non-demented`` and ``nondemented``, ``F`` and ``female``, and
+    ``0.50`` and ``0,5``.
+    """
     text = " ".join(str(value).split()).casefold()
-    numbers = readings(text)
-    return repr(numbers.get(".", numbers.get(","))) if numbers else text
+    if numbers := readings(text):
+        return repr(numbers.get(".", numbers.get(",")))
+    return _SYNONYMS.get(text) or _JOINER.sub("", text)
+
+
+def value_keys(text: pd.Series) -> pd.Series:
+    """The `value_key` of each cell, or NA where it is empty."""
+    return text.map({value: value_key(value) for value in text.dropna().unique()}).astype(object)
+
+
+def one_spelling(text: pd.Series) -> pd.Series:
+    """A column with each value in its commonest spelling; of equally common, the first by code."""
+    counts = text.value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    usual = {value_key(value): value for value in counts.index[::-1]}
+    return value_keys(text).map(usual).astype(object)
 
 
 def rows_with(table: Table, column: str, values: Iterable[object]) -> pd.Series:
     """Which rows hold one of `values`, each of which must occur in `column`."""
     text = table.text(column)
-    keys = text.map(value_key, na_action="ignore")
+    keys = value_keys(text)
     wanted = {value_key(value): value for value in values}
     for key, value in wanted.items():
         if not keys.eq(key).any():
@@ -45,7 +66,7 @@ def contrast_labels(
 
 
 def _other_value(table: Table, column: str, is_positive: pd.Series) -> list[str]:
-    others = list({value_key(v): v for v in table.text(column)[~is_positive].dropna()}.values())
+    others = list(one_spelling(table.text(column)[~is_positive]).dropna().unique())
     if len(others) == 1:
         return others
     where = f"{table.path}: column '{table.column(column)}'"

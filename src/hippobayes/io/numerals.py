@@ -37,7 +37,8 @@ def parse_column(cells: Mapping[int, str], table_mark: str | None, where: str) -
     A cell such as ``1,234`` takes the decimal mark that its column's other cells show, or else
     `table_mark`. With neither, the column is refused.
     """
-    options = {line: readings(text) for line, text in cells.items()}
+    distinct = {text: readings(text) for text in set(cells.values())}
+    options = {line: distinct[text] for line, text in cells.items()}
     for line, values in options.items():
         if not values:
             raise InputError(f"{where}, line {line}: '{cells[line]}' is not a number")

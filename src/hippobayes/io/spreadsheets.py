@@ -2,11 +2,12 @@
 
 import datetime
 import io
+import math
 import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -72,22 +73,19 @@ def _as_shown(cell: Any) -> str:
     return str(value)
 
 
-def write_workbook(path: Path, table: pd.DataFrame) -> None:
-    """Write one sheet. Text stays text, even ``007`` and ``=1+1``; equal tables, equal bytes."""
+def write_workbook(path: Path, tables: pd.DataFrame | Mapping[str, pd.DataFrame]) -> None:
+    """Write one table, or several on sheets of the given names.
+
+    Text stays text, even ``007`` and ``=1+1``. Equal tables give equal bytes.
+    """
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.writer.excel import ExcelWriter
 
     book = openpyxl.Workbook()
     book.properties.created = book.properties.modified = _FIXED_DATE
-    sheet = book.worksheets[0]
-    sheet.freeze_panes = "B2"
-    for row, values in enumerate([table.columns, *table.itertuples(index=False)], start=1):
-        for column, value in enumerate(values, start=1):
-            if isinstance(value, str):
-                sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("", value)).data_type = "s"
-            elif not pd.isna(value):
-                sheet.cell(row, column, value)
+    book.remove(book.worksheets[0])
+    for name, table in ({"Sheet": tables} if isinstance(tables, pd.DataFrame) else tables).items():
+        _fill(book.create_sheet(name), table)
     packed = io.BytesIO()
     ExcelWriter(book, zipfile.ZipFile(packed, "w")).save()
     with (
@@ -97,3 +95,17 @@ def write_workbook(path: Path, table: pd.DataFrame) -> None:
     ):
         for name in dated.namelist():
             undated.writestr(zipfile.ZipInfo(name), dated.read(name), zipfile.ZIP_DEFLATED)
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    sheet.freeze_panes = "B2"
+    for row, values in enumerate([table.columns, *table.itertuples(index=False)], start=1):
+        for column, value in enumerate(values, start=1):
+            if isinstance(value, str) or (isinstance(value, float) and math.isinf(value)):
+                sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("", str(value))).data_type = "s"
+            elif not pd.isna(value):
+                sheet.cell(row, column, value)
+    for heading in sheet[1]:
+        sheet.column_dimensions[heading.column_letter].width = max(14, len(str(heading.value)) + 2)

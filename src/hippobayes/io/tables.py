@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from hippobayes.errors import InputError
+from hippobayes.io.formulas import map_text, unescaped
 from hippobayes.io.numerals import parse_column, readings
 from hippobayes.io.spreadsheets import sheet_rows
 from hippobayes.io.text import decode, read_bytes
@@ -38,9 +39,12 @@ def column_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """A user's table. Errors about its cells name `path` and the line."""
+
     path: Path
     cells: pd.DataFrame  # stripped text or NA, indexed by line in the file
     separator: str | None = None  # None for a workbook
+    _parsed: dict[str, pd.Series] = field(default_factory=dict, init=False, compare=False)
 
     def find(self, name: str) -> str | None:
         """The column called `name`, in whatever letter case."""
@@ -63,9 +67,11 @@ class Table:
     def numbers(self, name: str) -> pd.Series:
         """A column as floats, NaN where missing."""
         text = self.text(name)
-        where = f"{self.path}, column '{text.name}'"
-        values = parse_column(text.dropna().to_dict(), self._decimal_mark, where)
-        return pd.Series(values, index=text.index, dtype=float, name=text.name)
+        if text.name not in self._parsed:
+            where = f"{self.path}, column '{text.name}'"
+            values = parse_column(text.dropna().to_dict(), self._decimal_mark, where)
+            self._parsed[text.name] = pd.Series(values, text.index, float, text.name)
+        return self._parsed[text.name].copy()
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -211,7 +217,8 @@ def _frame(rows: list[Row], path: Path, keys: set[str], separator: str | None) -
         dtype=object,
     )
     unnamed = [name for name, given in zip(frame, header, strict=True) if not given]
-    return frame.drop(columns=[name for name in unnamed if frame[name].isna().all()])
+    empty = [name for name in unnamed if frame[name].isna().all()]
+    return map_text(frame.drop(columns=empty), unescaped)
 
 
 def _holds_data(cells: list[str]) -> bool:

@@ -17,19 +17,13 @@ from hippobayes.cohort.measures import Measure, Sample
 from hippobayes.errors import InputError
 from hippobayes.io.groups import value_key
 from hippobayes.io.layout import HEMISPHERES, Layout
-from hippobayes.io.results import read_result
+from hippobayes.io.results import read_result, read_result_cells
 from hippobayes.io.tables import Table
 
 WHOLE = "hippocampus"
 ICV = "icv_mm3"
 MASK_MEASURES = ("HGMV", "HWMV", "HPV")
 MASK_RATIO = "HGMV/GMV"
-
-
-def _read_cells(path: Path) -> pd.DataFrame:
-    """One of our own tables as text, indexed by line."""
-    cells = pd.read_csv(path, sep="\t", dtype=object, na_values=["n/a"], keep_default_na=False)
-    return cells.set_axis(cells.index + 2)
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class ScanStudy:
     @classmethod
     def read(cls, layout: Layout, path: Path) -> "ScanStudy":
         """The scans in `path` that have volumes: a scan's chains may fail after it is chosen."""
-        cells = _read_cells(path)
+        cells = read_result_cells(path)
         measured = cells["scan"].isin(read_result(layout.group("volumes.tsv"))["scan"])
         if not measured.any():
             raise InputError("no scan is usable")

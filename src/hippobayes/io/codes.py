@@ -1,0 +1,90 @@
+"""Numbers in a user's table that are codes: for a missing value, or for a category."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from hippobayes.arrays import FloatArray
+
+FEW_LEVELS = 12  # a column with no more whole numbers than this may be categories
+FAR_OUT = 12  # median absolute deviations: 8 SDs of a normal sample
+
+_CATEGORY_NAME = re.compile(
+    r"((?<!po)site|cent(er|re)|scanner|batch|cohort|study|dataset|hospital|clinic|institution|vendor"
+    r"|manufacturer|protocol|sequence|rater|race|ethnic(ity)?|country|diagnosis|dx|group|genotype"
+    r"|\bid|code)( ?(id|no|nr|num|number|\d+))?$"
+)
+_NINES = re.compile(r"9{2,}(\.9*0*)?")
+
+
+def missing_codes(values: FloatArray, *, is_volume: bool) -> list[float]:
+    """The values of a column that stand for "not measured", such as 0, -1, -4 or 9999.
+
+    Parameters
+    ----------
+    values : (rows,), with NaN for an empty cell.
+    is_volume : Whether the column is a measure, which is seldom truly 0, and not a covariate.
+
+    Returns
+    -------
+    The codes in rising order. A column that runs through zero, as z-scores do, has none there.
+    """
+    values = values[~np.isnan(values)]
+    distinct = np.unique(values)
+    if not len(distinct):
+        return []
+    nines = [code for code in np.unique(distinct[[0, -1]]) if _is_nines(code, values)]
+    return sorted(map(float, [*nines, *_below_range(values[~np.isin(values, nines)], is_volume)]))
+
+
+def _is_nines(extreme: float, values: FloatArray) -> bool:
+    """A run of nines at one end: far from the rest, or repeated beyond a gap."""
+    rest = values[values != extreme]
+    if not _NINES.fullmatch(f"{abs(extreme):f}") or len(rest) < 3:
+        return False
+    spread = np.median(np.abs(rest - np.median(rest))) or np.ptp(rest)
+    gap = np.abs(rest - extreme).min()
+    # 99 may well be the oldest age, and 9999 is a code even where a volume could reach it.
+    repeated = abs(extreme) > 100 and len(values) - len(rest) > 1
+    return bool(gap > (0 if repeated else FAR_OUT if abs(extreme) < 100 else 3) * spread)
+
+
+def _below_range(values: FloatArray, is_volume: bool) -> FloatArray:
+    """A few whole numbers at or below zero, under a column that otherwise keeps clear of it."""
+    low, positive = np.unique(values[values <= 0]), np.unique(values[values > 0])
+    if not len(positive) or len(low) > 6 or (low % 1).any():
+        return low[:0]
+    floor = (0.05 if is_volume else 0.4) * np.median(positive)
+    step = np.median(np.diff(positive)) if len(positive) > 1 else positive[0]
+    if positive[0] > floor and (positive[0] > 4 * step or (is_volume and positive[0] > 100)):
+        return low
+    # Where 0 is a true value, as in a count of alleles, a scale would go on through -1 and -2.
+    negative = low[low < 0]
+    is_scale = -1 in negative and (-2 in negative or positive[-1] <= 1)
+    return low[:0] if is_scale or (values < 0).mean() > 1 / 3 else negative
+
+
+def category_evidence(cells: pd.Series, values: FloatArray) -> str | None:
+    """Why a column of numbers is taken to name categories, or None if it is not.
+
+    Parameters
+    ----------
+    cells : The column's text, under its name.
+    values : (rows,), the same as numbers.
+    """
+    known = values[~np.isnan(values)]
+    levels = np.unique(known)
+    if len(levels) < 3 or (levels % 1).any() or 2 * len(levels) > len(known):
+        return None  # with two values, a line and a category are the same
+    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(cells.name)))
+    if _CATEGORY_NAME.search(words.casefold().strip()):
+        return "its name"
+    if cells.str.match(r"0\d", na=False).any():
+        return "its leading zeros"
+    if set(levels) <= {22, 23, 24, 32, 33, 34, 42, 43, 44} and "apoe" in words.casefold():
+        return "its genotypes"
+    steps = np.diff(levels)
+    is_sparse = len(levels) <= FEW_LEVELS and 5 * len(levels) <= len(known)
+    is_uneven = np.ptp(levels) > 4 * len(levels) and steps.max() > 3 * steps.min()
+    return "its few, unevenly spaced values" if is_sparse and is_uneven else None
