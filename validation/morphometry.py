@@ -20,13 +20,10 @@ from scipy import ndimage
 from hippobayes.io.layout import Layout
 from hippobayes.io.results import read_result
 from hippobayes.morphometry.classify import classify, prediction_table, summary_table
-from hippobayes.morphometry.draws import (
-    FEATURE_SETS,
-    FeatureDraws,
-    feature_path,
-    write_feature_draws,
-)
+from hippobayes.morphometry.draws import FeatureDraws, write_feature_draws
 from hippobayes.morphometry.features import draw_features
+from hippobayes.morphometry.files import FEATURE_SETS, feature_path
+from hippobayes.morphometry.settings import EnsembleSettings
 from hippobayes.registration.variational import register
 from tests.morphometry.phantoms import cohort_table
 from tests.registration.known_warps import error_mm, sd_at_flats_and_edges, warped_region
@@ -39,7 +36,7 @@ WARPS = [
     ("sub-1002", 0.08, 3.0),
     ("sub-1122", 0.08, 1.5),
 ]
-PAPER = {"models": 300, "test_draws": 20}
+PAPER = EnsembleSettings(models=300, test_draws=20)
 PERMUTATIONS = 20
 
 
@@ -101,7 +98,7 @@ def permute(output):
     people = table.drop_duplicates("scan").assign(age=0.0)
     labels = people.groupby("split")["label"]
     shuffled = (people.assign(label=labels.transform(rng.permutation)) for _ in range(PERMUTATIONS))
-    areas = [summarise(layout, each, PAPER | {"models": 10})["auc"].mean() for each in shuffled]
+    areas = [summarise(layout, each, replace(PAPER, models=10))["auc"].mean() for each in shuffled]
     error = np.std(areas, ddof=1) / np.sqrt(PERMUTATIONS)
     yield Figure(f"mean AUC of {PERMUTATIONS} permutations", np.mean(areas), most=0.5 + 2 * error)
     yield Figure("its standard error", error)

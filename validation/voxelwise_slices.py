@@ -12,13 +12,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hippobayes.io.images import Image
-from hippobayes.learn.penalties import TotalVariation
-from hippobayes.pipeline.settings import resolve_settings
 from hippobayes.seeds import random_stream
 from hippobayes.stats.roc import auc_interval
 from hippobayes.stats.validation import stratified_folds
-from hippobayes.voxelwise.mixes import MIXES, Search, Training, fit_mix
-from hippobayes.voxelwise.sample import grey_matter_mask
+from hippobayes.voxelwise.design import grey_matter_mask
+from hippobayes.voxelwise.mixes import MIXES, fit_mixes
+from hippobayes.voxelwise.settings import VoxelwiseSettings
 
 SLICES = Path(__file__).resolve().parents[2] / "shared/data/tables/oasis_slices.npz"
 FOLDS = 5
@@ -27,11 +26,8 @@ FOLDS = 5
 def fit_all(grey, labels, settings, rng):
     """The mask and the six fits. Each slice counts as 10 mm thick when islands are dropped."""
     mean = Image(grey.mean(axis=0)[..., None], np.diag([1.0, 1, 10, 1]))
-    mask = grey_matter_mask(mean, settings["mask_threshold"])[..., 0]
-    folds = stratified_folds(labels, settings["folds"], 1, rng)[0]
-    training = Training(np.ascontiguousarray(grey[:, mask]), labels, TotalVariation(mask), folds)
-    search = Search(settings["strengths"], settings["tolerance"], settings["max_iterations"])
-    return mask, [fit_mix(training, mix, search) for mix in MIXES]
+    mask = grey_matter_mask(mean, settings.mask_threshold)[..., 0]
+    return mask, fit_mixes(np.ascontiguousarray(grey[:, mask]), labels, mask, settings, rng)
 
 
 def draw(path, grey, mask, fits):
@@ -53,10 +49,7 @@ def main():
     parser.add_argument("--figure", type=Path, help="draw the first fold's weights")
     arguments, slices = parser.parse_args(), np.load(SLICES)
     grey, labels = np.isin(slices["tissue"], (1, 2)).astype(np.float32), slices["cdr"] > 0
-    settings, rng = (
-        resolve_settings({"preset": "standard"})["voxelwise"],
-        random_stream(0, "slices"),
-    )
+    settings, rng = VoxelwiseSettings(), random_stream(0, "slices")
     scores, strengths = np.empty((len(MIXES), len(labels))), []
     for fold, held_out in enumerate(stratified_folds(labels, FOLDS, 1, rng)[0]):
         training = np.setdiff1d(np.arange(len(labels)), held_out)

@@ -19,7 +19,7 @@ from hippobayes.registration.demons import jacobian_determinant
 from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.template import load_template
 from hippobayes.voxelwise import normalise
-from hippobayes.voxelwise.normalise import sampling_grid
+from hippobayes.voxelwise.normalisation import sampling_grid
 
 MANUAL = Path(__file__).resolve().parents[2] / "shared/data/labelled/derivatives/manual"
 STRUCTURES = {

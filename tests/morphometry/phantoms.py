@@ -6,13 +6,8 @@ from scipy import ndimage
 
 from hippobayes.io.images import Image
 from hippobayes.io.records import Record, write_record
-from hippobayes.morphometry.draws import (
-    FEATURE_SETS,
-    FeatureDraws,
-    feature_path,
-    write_feature_draws,
-)
-from hippobayes.morphometry.paths import regions_path
+from hippobayes.morphometry.draws import FeatureDraws, write_feature_draws
+from hippobayes.morphometry.files import FEATURE_SETS, feature_path, regions_path
 from hippobayes.morphometry.regions import KEYS, MARGIN_MM, SIZE_MM, inset, write_regions
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.interpolation import sample_coordinates

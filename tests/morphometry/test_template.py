@@ -1,31 +1,32 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hippobayes.io.images import Image
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import read_record, run_analysis, run_step
-from hippobayes.morphometry import jobs
-from hippobayes.morphometry.paths import round_record, template_path, template_record
-from hippobayes.morphometry.progress import read_progress
+from hippobayes.morphometry import steps
+from hippobayes.morphometry.convergence import read_progress
+from hippobayes.morphometry.files import round_record, template_path, template_record
 from hippobayes.morphometry.regions import MARGIN_MM, read_regions, trim
-from hippobayes.morphometry.steps import finished_template
-from hippobayes.morphometry.template import template_troubles
+from hippobayes.morphometry.settings import RegistrationSettings
+from hippobayes.morphometry.template import finished_template, template_troubles
 from tests.morphometry.phantoms import add_regions, anatomy
 
 ROUNDS = 5
 SHIFTS = {"sub-a": -3.0, "sub-b": -1.0, "sub-c": 7.0}  # their mean is 1
-SETTINGS = {"tbm_knots_mm": 20, "vbm_knots_mm": 40, "max_iterations": 30}
+SETTINGS = RegistrationSettings(tbm_knots_mm=20, vbm_knots_mm=40, max_iterations=30)
 
 
 def build(layout, scans):
-    run_analysis(template_record(layout, 0), [], lambda: jobs.first_template(layout, scans))
-    options = {"knot_spacing": 20, "max_iterations": 30}
+    run_analysis(template_record(layout, 0), [], lambda: steps.first_template(layout, scans))
     for n in range(1, ROUNDS + 1):
         for scan in scans:
             record = round_record(layout, scan, n)
-            run_step(record, [], lambda s=scan, n=n: jobs.round_registration(layout, s, n, options))
+            run_step(record, [], lambda s=scan, n=n: steps.round_registration(layout, s, n, 20, 30))
         after = [template_record(layout, n - 1)]
-        run_analysis(template_record(layout, n), after, lambda n=n: jobs.next_template(layout, n))
+        run_analysis(template_record(layout, n), after, lambda n=n: steps.next_template(layout, n))
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def test_a_scan_that_cannot_be_registered_is_left_out_and_named(layout):
     assert read_progress(layout, ROUNDS).scans == list(SHIFTS)
     assert "study template failed" in template_troubles(layout, "sub-blank", ROUNDS)[0]
     record = layout.record("sub-blank", "registration")
-    run_step(record, [], lambda: jobs.final_registration(layout, "sub-blank", ROUNDS, SETTINGS))
+    run_step(record, [], lambda: steps.final_registration(layout, "sub-blank", ROUNDS, SETTINGS))
     assert (
         "registration for L-TBM failed: the source has no contrast" in read_record(record).failure
     )
@@ -71,13 +72,13 @@ def test_a_region_unlike_the_template_fails(layout):
     noise = np.random.default_rng(0).normal(0.5, 0.2, image.data.shape)
     add_regions(layout, "sub-noise", Image(noise, image.affine))
     record = layout.record("sub-noise", "registration")
-    run_step(record, [], lambda: jobs.final_registration(layout, "sub-noise", ROUNDS, SETTINGS))
+    run_step(record, [], lambda: steps.final_registration(layout, "sub-noise", ROUNDS, SETTINGS))
     assert "correlation with the template" in read_record(record).failure
 
 
 def test_a_registration_that_does_not_converge_warns(layout):
-    assert not jobs.final_registration(layout, "sub-c", ROUNDS, SETTINGS).warnings
-    hurried = jobs.final_registration(layout, "sub-c", ROUNDS, SETTINGS | {"max_iterations": 1})
+    assert not steps.final_registration(layout, "sub-c", ROUNDS, SETTINGS).warnings
+    hurried = steps.final_registration(layout, "sub-c", ROUNDS, replace(SETTINGS, max_iterations=1))
     assert "L-TBM did not converge" in hurried.warnings[0]
 
 
@@ -86,5 +87,5 @@ def test_too_few_training_scans_is_the_groups_failure_and_no_scans(tmp_path):
     add_regions(layout, "sub-a", anatomy())
     build(layout, ["sub-a"])
     assert "needs 2 training scans" in read_record(template_record(layout, ROUNDS)).failure
-    assert jobs.final_registration(layout, "sub-a", ROUNDS, SETTINGS).failure is None
-    assert not jobs.feature_draws(layout, "sub-a", ROUNDS, 10, seed=0).files
+    assert steps.final_registration(layout, "sub-a", ROUNDS, SETTINGS).failure is None
+    assert not steps.feature_draws(layout, "sub-a", ROUNDS, 10, seed=0).files

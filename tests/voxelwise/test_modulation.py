@@ -12,14 +12,14 @@ from hippobayes.tissues.files import tissue_fit_path
 from hippobayes.tissues.fit import TissueFit, write_tissue_fit
 from hippobayes.tissues.template import load_template
 from hippobayes.tissues.warp import TemplateWarp
-from hippobayes.voxelwise.modulate import modulate_scan
-from hippobayes.voxelwise.normalise import (
+from hippobayes.voxelwise.normalisation import (
     averaged,
     brain_grid,
     refined_positions,
     sampling_grid,
     unified_positions,
 )
+from hippobayes.voxelwise.steps import modulate_scan
 
 
 def bend(points):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,17 +14,15 @@ from hippobayes.io.records import Record, write_record
 from hippobayes.io.results import read_result, write_result
 from hippobayes.learn import TVElasticNet
 from hippobayes.learn.penalties import TotalVariation
+from hippobayes.stats.performance import mcnemar, p_against_chance, score_held_out
 from hippobayes.stats.validation import stratified_folds
-from hippobayes.voxelwise.analysis import analyse
-from hippobayes.voxelwise.mixes import MIXES, Search, Training, fit_mix
-from hippobayes.voxelwise.rates import classification_rates, mcnemar
-from hippobayes.voxelwise.sample import grey_matter_mask
+from hippobayes.voxelwise.design import grey_matter_mask
+from hippobayes.voxelwise.mixes import MIXES, Training, fit_mix
+from hippobayes.voxelwise.settings import VoxelwiseSettings
+from hippobayes.voxelwise.steps import classify_cohort
 from tests.learn.tv_problems import small_problem
 
-SETTINGS = {
-    "mask_threshold": 0.2, "covariates": [], "strengths": [0.3, 0.1], "folds": 3,
-    "tolerance": 1e-3, "max_iterations": 5000,
-}  # fmt: skip
+SETTINGS = VoxelwiseSettings(strengths=[0.3, 0.1], folds=3, tolerance=1e-3, max_iterations=5000)
 AFFINE = np.diag([4.0, 4, 4, 1])
 BRAIN, ATROPHY = np.s_[1:9, 1:9, 1:7], np.s_[2:5, 2:5, 2:5]
 
@@ -46,7 +46,9 @@ def simulated_study(folder, people=32):
 
 def run(layout, cohort, **settings):
     write_result(layout.work("cohort.tsv"), cohort)
-    record = analyse(layout, layout.work("cohort.tsv"), SETTINGS | settings, seed=0)
+    record = classify_cohort(
+        layout, layout.work("cohort.tsv"), replace(SETTINGS, **settings), seed=0
+    )
     return record, read_result(layout.group("voxelwise.tsv")).set_index("mix")
 
 
@@ -100,6 +102,19 @@ def test_people_who_cannot_be_used_are_named_and_the_rest_go_on(tmp_path):
     assert table.loc["l2", ["n_train", "n_test"]].tolist() == [9, 8]
 
 
+def test_people_in_neither_group_are_scored_and_enter_no_result(tmp_path):
+    layout, cohort = simulated_study(tmp_path, people=20)
+    cohort["sex"] = [*"FFMM" * 4, "F", "F", "unknown", None]
+    _, without = run(layout, cohort[:16], covariates=["sex"])
+    cohort.loc[16:, "label"] = np.nan
+    pd.testing.assert_frame_equal(run(layout, cohort, covariates=["sex"])[1], without)
+    others = read_result(layout.scores("voxelwise")).query(
+        "label.isna() and method == 'voxelwise-l2'"
+    )
+    assert others["participant_id"].tolist() == ["sub-16", "sub-17"]
+    assert others["called_positive"].tolist() == [0, 1]
+
+
 def test_the_smallest_study_runs_and_an_unfinished_fit_is_reported(tmp_path):
     layout, cohort = simulated_study(tmp_path, people=8)
     record, table = run(layout, cohort[:6], max_iterations=3)
@@ -142,7 +157,11 @@ def small_training(labels=None):
 @pytest.mark.parametrize("mix", MIXES, ids=lambda mix: mix.name)
 def test_the_reported_penalties_give_the_same_model_in_the_estimator(mix):
     training, mask = small_training()
-    fit = fit_mix(training, mix, Search([0.1, 0.4], 1e-7, 20_000))
+    fit = fit_mix(
+        training,
+        mix,
+        VoxelwiseSettings(strengths=[0.1, 0.4], tolerance=1e-7, max_iterations=20_000),
+    )
     ratios = np.array(list(fit.penalties.values())) / sum(fit.penalties.values())
     np.testing.assert_allclose(ratios, [mix.l2, mix.l1, mix.tv])
     model = TVElasticNet(**fit.penalties, mask=mask, class_weight="balanced", tol=1e-7)
@@ -152,12 +171,19 @@ def test_the_reported_penalties_give_the_same_model_in_the_estimator(mix):
 
 def test_strength_one_is_where_the_lasso_empties():
     training, _ = small_training()
-    fits = [fit_mix(training, MIXES[1], Search([s], 1e-9, 5000)) for s in (1.001, 0.99)]
+    fits = [
+        fit_mix(
+            training,
+            MIXES[1],
+            VoxelwiseSettings(strengths=[s], tolerance=1e-9, max_iterations=5000),
+        )
+        for s in (1.001, 0.99)
+    ]
     assert [np.count_nonzero(fit.solution.weights) for fit in fits] == [0, 1]
 
 
 def test_noise_gets_a_stronger_penalty_than_signal():
-    search = Search([2, 0.01], 1e-3, 5000)
+    search = VoxelwiseSettings(strengths=[2, 0.01], tolerance=1e-3, max_iterations=5000)
     signal = fit_mix(small_training()[0], MIXES[0], search)
     noise = fit_mix(small_training(np.arange(39) // 2 % 2 == 1)[0], MIXES[0], search)
     assert (signal.chosen.relative_strength, noise.chosen.relative_strength) == (0.01, 2)
@@ -168,13 +194,13 @@ def test_the_p_values_are_those_of_scipy(seed, skill):
     rng = np.random.default_rng(seed)
     labels = np.arange(25) < 10
     first, second = labels == (rng.random((2, 25)) < [[skill], [0.6]])
-    rates = classification_rates(labels, first)
+    rates, p = score_held_out(labels, 1.0 * first, first).rates, p_against_chance(labels, first)
     table = [[np.sum((labels == a) & (first == b)) for b in (1, 0)] for a in (1, 0)]
     for name, hits, total in [("sensitivity", table[0][0], 10), ("specificity", table[1][1], 15)]:
-        assert rates[name] == hits / total
+        assert rates[name].value == hits / total
         expected = stats.binomtest(hits, total, alternative="greater").pvalue
-        assert rates[f"p_{name}"] == pytest.approx(expected)
-    assert rates["p_balanced_rate"] == pytest.approx(stats.fisher_exact(table, "greater").pvalue)
+        assert p[f"p_{name}"] == pytest.approx(expected)
+    assert p["p_balanced_rate"] == pytest.approx(stats.fisher_exact(table, "greater").pvalue)
     only = [np.sum((a == labels) & (b != labels)) for a, b in [(first, second), (second, first)]]
     expected = stats.binomtest(only[0], sum(only)).pvalue if sum(only) else 1
     assert mcnemar(labels, first, second) == pytest.approx(expected)

@@ -1,11 +1,16 @@
 # MORPHOMETRY: registration around each hippocampus, feature draws and SVM ensembles.
 
-from hippobayes.morphometry.paths import round_record, template_record
+from hippobayes.morphometry.files import round_record, template_record
+from hippobayes.morphometry.settings import (
+    EnsembleSettings,
+    MorphometrySettings,
+    RegistrationSettings,
+)
 
-MORPHOMETRY = config["morphometry"]
-STUDY_TEMPLATE = MORPHOMETRY["template"] == "study"
+MORPHOMETRY = MorphometrySettings(**config["morphometry"])
+STUDY_TEMPLATE = MORPHOMETRY.template == "study"
 # A fixed number of rounds is planned. Those after convergence do nothing.
-TEMPLATE_ROUNDS = MORPHOMETRY["template_rounds"] if STUDY_TEMPLATE else 0
+TEMPLATE_ROUNDS = MORPHOMETRY.rounds
 TEMPLATE_SCANS = TRAINING_SCANS if STUDY_TEMPLATE else []
 
 
@@ -23,7 +28,7 @@ rule morphometry_regions:
     resources:
         **needs(mem_mb=800, minutes=2),
     params:
-        voxel_mm=MORPHOMETRY["voxel_mm"],
+        voxel_mm=MORPHOMETRY.voxel_mm,
         code=code_hash("morphometry_regions.py"),
     script:
         "../scripts/morphometry_regions.py"
@@ -42,7 +47,7 @@ rule morphometry_first_template:
         **needs(mem_mb=800, minutes=5),
     params:
         training=TEMPLATE_SCANS if STUDY_TEMPLATE else None,
-        voxel_mm=MORPHOMETRY["voxel_mm"],
+        voxel_mm=MORPHOMETRY.voxel_mm,
         code=code_hash("morphometry_first_template.py"),
     script:
         "../scripts/morphometry_first_template.py"
@@ -65,10 +70,8 @@ rule morphometry_round:
     resources:
         **needs(mem_mb=800, minutes=5),
     params:
-        options=dict(
-            knot_spacing=MORPHOMETRY["tbm_knots_mm"],
-            max_iterations=MORPHOMETRY["max_iterations"],
-        ),
+        knots_mm=MORPHOMETRY.tbm_knots_mm,
+        max_iterations=MORPHOMETRY.max_iterations,
         code=code_hash("morphometry_round.py"),
     script:
         "../scripts/morphometry_round.py"
@@ -112,10 +115,7 @@ rule morphometry_register:
         **needs(mem_mb=800, minutes=5),
     params:
         rounds=TEMPLATE_ROUNDS,
-        settings={
-            k: MORPHOMETRY[k]
-            for k in ("tbm_knots_mm", "vbm_knots_mm", "max_iterations")
-        },
+        settings=settings_for(RegistrationSettings, config["morphometry"]),
         code=code_hash("morphometry_register.py"),
     script:
         "../scripts/morphometry_register.py"
@@ -133,10 +133,10 @@ rule morphometry_features:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1000, minutes=3 + MORPHOMETRY["draws"] // 1000),
+        **needs(mem_mb=1000, minutes=3 + MORPHOMETRY.draws // 1000),
     params:
         rounds=TEMPLATE_ROUNDS,
-        draws=MORPHOMETRY["draws"],
+        draws=MORPHOMETRY.draws,
         seed=config["seed"],
         code=code_hash("morphometry_features.py"),
     script:
@@ -156,15 +156,13 @@ rule morphometry_ensembles:
         ENVIRONMENT
     resources:
         **needs(
-            mem_mb=800 + len(SCANS) * MORPHOMETRY["models"] // 200,
+            mem_mb=800 + len(SCANS) * MORPHOMETRY.models // 200,
             minutes=5 + len(SCANS) ** 2 // 10000,
         ),
     params:
-        settings=dict(
-            {key: MORPHOMETRY[key] for key in ("models", "test_draws", "regress_age")},
-            age_column=STUDY.column("age"),
-            rounds=TEMPLATE_ROUNDS,
-        ),
+        settings=settings_for(EnsembleSettings, config["morphometry"]),
+        age=STUDY.column(config["adjustment"]["age_column"]),
+        rounds=TEMPLATE_ROUNDS,
         seed=config["seed"],
         code=code_hash("morphometry_ensembles.py"),
     script:

@@ -1,10 +1,10 @@
 # VOXELWISE: modulated grey matter in template space, and the TV-elastic net on it.
 
-# Each name asked for, and how the cohort table spells it.
-VOXELWISE_COVARIATES = {
-    name: name if name == "icv_mm3" else STUDY.column(name)
-    for name in config["voxelwise"]["covariates"]
-}
+# As the cohort table spells them.
+VOXELWISE_COVARIATES = [
+    name if name == "icv_mm3" else STUDY.column(name)
+    for name in dict.fromkeys(config["voxelwise"]["covariates"])
+]
 # The number of voxels, relative to the default.
 VOXELWISE_SCALE = (1.5 / config["voxelwise"]["voxel_mm"]) ** 3
 
@@ -45,8 +45,7 @@ rule voxelwise:
             minutes=int(5 + (40 + len(SCANS) / 5) * VOXELWISE_SCALE),
         ),
     params:
-        settings=config["voxelwise"]
-        | {"covariates": list(VOXELWISE_COVARIATES.values())},
+        settings=config["voxelwise"] | {"covariates": VOXELWISE_COVARIATES},
         seed=config["seed"],
         code=code_hash("voxelwise.py"),
     script:

@@ -1,6 +1,6 @@
 from hippobayes.io.records import run_step
 from hippobayes.pipeline.jobs import begin
-from hippobayes.voxelwise.modulate import modulate_scan
+from hippobayes.voxelwise.steps import modulate_scan
 
 layout = begin(snakemake)
 run_step(

@@ -1,14 +1,14 @@
 from pathlib import Path
 
 from hippobayes.io.records import run_analysis
-from hippobayes.io.results import read_result
-from hippobayes.morphometry.analysis import analyse
+from hippobayes.morphometry.settings import EnsembleSettings
+from hippobayes.morphometry.steps import classify_cohort
 from hippobayes.pipeline.jobs import begin
 
 layout, params = begin(snakemake), snakemake.params
-cohort = read_result(Path(snakemake.input.cohort))
+cohort, settings = Path(snakemake.input.cohort), EnsembleSettings(**params.settings)
 run_analysis(
     snakemake.output[0],
     [snakemake.input.template],
-    lambda: analyse(layout, cohort, params.settings, params.seed),
+    lambda: classify_cohort(layout, cohort, params.rounds, params.age, settings, params.seed),
 )

@@ -1,5 +1,5 @@
 from hippobayes.io.records import run_step
-from hippobayes.morphometry.jobs import feature_draws
+from hippobayes.morphometry.steps import feature_draws
 from hippobayes.pipeline.jobs import begin
 
 layout = begin(snakemake)

@@ -1,5 +1,5 @@
 from hippobayes.io.records import run_analysis
-from hippobayes.morphometry.jobs import embedded_template, first_template
+from hippobayes.morphometry.steps import embedded_template, first_template
 from hippobayes.pipeline.jobs import begin
 
 layout, params = begin(snakemake), snakemake.params

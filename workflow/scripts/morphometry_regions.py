@@ -1,5 +1,5 @@
 from hippobayes.io.records import run_step
-from hippobayes.morphometry.jobs import cut_regions
+from hippobayes.morphometry.steps import cut_regions
 from hippobayes.pipeline.jobs import begin
 
 layout = begin(snakemake)

@@ -1,5 +1,6 @@
 from hippobayes.io.records import run_step
-from hippobayes.morphometry.jobs import final_registration
+from hippobayes.morphometry.settings import RegistrationSettings
+from hippobayes.morphometry.steps import final_registration
 from hippobayes.pipeline.jobs import begin
 
 layout = begin(snakemake)
@@ -7,5 +8,7 @@ scan, params = snakemake.wildcards.scan, snakemake.params
 run_step(
     snakemake.output[0],
     [snakemake.input.regions],
-    lambda: final_registration(layout, scan, params.rounds, params.settings),
+    lambda: final_registration(
+        layout, scan, params.rounds, RegistrationSettings(**params.settings)
+    ),
 )

@@ -1,5 +1,5 @@
 from hippobayes.io.records import run_analysis
-from hippobayes.morphometry.jobs import next_template
+from hippobayes.morphometry.steps import next_template
 from hippobayes.pipeline.jobs import begin
 
 layout = begin(snakemake)

@@ -2,8 +2,11 @@ from pathlib import Path
 
 from hippobayes.io.records import run_analysis
 from hippobayes.pipeline.jobs import begin
-from hippobayes.voxelwise.analysis import analyse
+from hippobayes.voxelwise.settings import VoxelwiseSettings
+from hippobayes.voxelwise.steps import classify_cohort
 
-layout = begin(snakemake)
-cohort, params = Path(snakemake.input.cohort), snakemake.params
-run_analysis(snakemake.output[0], [], lambda: analyse(layout, cohort, params.settings, params.seed))
+layout, params = begin(snakemake), snakemake.params
+cohort, settings = Path(snakemake.input.cohort), VoxelwiseSettings(**params.settings)
+run_analysis(
+    snakemake.output[0], [], lambda: classify_cohort(layout, cohort, settings, params.seed)
+)

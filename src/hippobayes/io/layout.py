@@ -33,6 +33,10 @@ class Layout:
         """The record of one analysis of the cohort."""
         return self.work("analyses", f"{name}.json")
 
+    def scores(self, name: str) -> Path:
+        """Each person's scores under an analysis's models, for the cohort's statistics."""
+        return self.work("scores", f"{name}.tsv")
+
     def group(self, *parts: str) -> Path:
         """A published table or figure of the cohort."""
         return self.root.joinpath("group", *parts)

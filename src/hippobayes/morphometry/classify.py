@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,14 +18,11 @@ from hippobayes.learn.ensembles import (
     train_ensembles,
 )
 from hippobayes.learn.ensembles_svm import HARD_MARGIN
-from hippobayes.morphometry.draws import (
-    FEATURE_SETS,
-    feature_path,
-    read_feature_draws,
-    read_feature_mean,
-)
+from hippobayes.morphometry.draws import read_feature_draws, read_feature_mean
+from hippobayes.morphometry.files import FEATURE_SETS, feature_path
+from hippobayes.morphometry.settings import EnsembleSettings
 from hippobayes.seeds import random_stream
-from hippobayes.stats.roc import auc, auc_interval
+from hippobayes.stats.performance import score_held_out
 
 FUSED = "NaiveBayes"
 
@@ -35,7 +31,7 @@ FUSED = "NaiveBayes"
 class FeatureResult:
     """One feature set's outcome. The moments are the training set's, in the features' units."""
 
-    votes: Votes  # (test subjects, schemes)
+    votes: Votes  # (people not trained on, schemes)
     penalty: float
     leave_one_out_rate: float
     mean: FloatArray  # (features,)
@@ -44,29 +40,29 @@ class FeatureResult:
 
 
 def classify(
-    layout: Layout, people: pd.DataFrame, settings: Mapping[str, Any], seed: int
+    layout: Layout, people: pd.DataFrame, settings: EnsembleSettings, seed: int
 ) -> dict[str, FeatureResult]:
     """`people` has scan, label, split and age; equal ages mean no age regression."""
     return {name: _classify_set(layout, name, people, settings, seed) for name in FEATURE_SETS}
 
 
 def _classify_set(
-    layout: Layout, name: str, people: pd.DataFrame, settings: Mapping[str, Any], seed: int
+    layout: Layout, name: str, people: pd.DataFrame, settings: EnsembleSettings, seed: int
 ) -> FeatureResult:
-    train, test = (people[people["split"] == part] for part in ("train", "test"))
+    train, test = people[people["split"] == "train"], people[people["split"] != "train"]
     paths = [feature_path(layout, scan, name) for scan in train["scan"]]
     ages, labels = train["age"].to_numpy(float), train["label"].to_numpy(bool)
     means = np.array([read_feature_mean(path) for path in paths])
     scaling = Scaling.fit(means, ages, ~labels)
     rng = random_stream(seed, "ensembles", name)
-    draws, covariance = _training_draws(paths, ages, scaling, settings["models"], rng)
+    draws, covariance = _training_draws(paths, ages, scaling, settings.models, rng)
     ensembles = train_ensembles(np.array([*map(scaling, means, ages)]), draws, labels, rng)
     votes = []
     for scan, age in zip(test["scan"], test["age"], strict=True):
         own = read_feature_draws(feature_path(layout, scan, name))
         scaled = scaling(own.mean, age), scaling(own.values(), age)
         rng = random_stream(seed, "ensembles", name, scan)
-        votes.append(ensembles.vote(*scaled, settings["test_draws"], rng))
+        votes.append(ensembles.vote(*scaled, settings.test_draws, rng))
     moments = means.mean(axis=0), means.std(axis=0, ddof=1), covariance
     chosen = ensembles.penalty, ensembles.leave_one_out_rate
     return FeatureResult(stack_votes(votes), *chosen, *moments)
@@ -89,8 +85,8 @@ def _training_draws(
 
 
 def prediction_table(people: pd.DataFrame, results: Mapping[str, FeatureResult]) -> pd.DataFrame:
-    """A row for each scheme, feature set (and their fusion) and test subject."""
-    test = people.loc[people["split"] == "test", ["participant_id", "scan", "label"]]
+    """A row for each scheme, feature set (and their fusion) and person who is not trained on."""
+    test = people.loc[people["split"] != "train", ["participant_id", "scan", "label"]]
     by_set = {name: result.votes for name, result in results.items()}
     by_set[FUSED] = fuse(list(by_set.values()))
     parts = [
@@ -104,7 +100,7 @@ def prediction_table(people: pd.DataFrame, results: Mapping[str, FeatureResult])
         for column, scheme in enumerate(SCHEMES)
         for name, votes in by_set.items()
     ]
-    return pd.concat(parts, ignore_index=True).astype({"label": int})
+    return pd.concat(parts, ignore_index=True).astype({"label": "Int64"})
 
 
 def summary_table(
@@ -121,15 +117,14 @@ def summary_table(
 
 def _performance(predictions: pd.DataFrame) -> dict[str, float]:
     labels, scores = predictions["label"].to_numpy(bool), predictions["score"].to_numpy()
-    correct = (scores > 0) == labels
-    interval = auc_interval(labels, scores) if min(labels.sum(), (~labels).sum()) > 1 else None
+    found = score_held_out(labels, scores, scores > 0)
     return {
-        "correct_rate": correct.mean(),
-        "sensitivity": correct[labels].mean(),
-        "specificity": correct[~labels].mean(),
-        "auc": auc(labels, scores),
-        "auc_low": interval.low if interval else np.nan,
-        "auc_high": interval.high if interval else np.nan,
+        "correct_rate": found.rates["accuracy"].value,
+        "sensitivity": found.rates["sensitivity"].value,
+        "specificity": found.rates["specificity"].value,
+        "auc": found.auc.value,
+        "auc_low": found.auc.low,
+        "auc_high": found.auc.high,
     }
 
 

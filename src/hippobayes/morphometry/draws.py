@@ -8,11 +8,6 @@ import numpy as np
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image
-from hippobayes.io.layout import HEMISPHERES, Layout
-
-KINDS = {"TBM": "T1w", "VBM": "GM"}  # and the contrast that each registers
-# Each feature set's hemisphere and kind.
-FEATURE_SETS = {f"{hemi}-{kind}": (hemi, kind) for kind in KINDS for hemi in HEMISPHERES}
 
 _FORMAT = ArchiveFormat("feature draws", 1)
 _LARGEST_CODE = 127
@@ -52,11 +47,6 @@ class FeatureDraws:
         """(features, features), over the draws."""
         deviations = self.codes * self.step.astype(np.float32)
         return deviations.T @ deviations / (len(deviations) - 1)
-
-
-def feature_path(layout: Layout, scan: str, feature_set: str, ending: str = "draws.npz") -> Path:
-    hemi, kind = FEATURE_SETS[feature_set]
-    return layout.anat(scan, f"hemi-{hemi}_space-template_desc-{kind}_{ending}")
 
 
 def write_feature_draws(path: Path, draws: FeatureDraws) -> None:

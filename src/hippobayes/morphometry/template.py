@@ -1,6 +1,6 @@
 """The study template's rounds: register each training scan, then average them without bias."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ from hippobayes.errors import InputError
 from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record, read_record
-from hippobayes.morphometry.paths import regions_path, round_record, round_warps_path, template_path
-from hippobayes.morphometry.progress import TemplateProgress, read_progress, write_progress
+from hippobayes.morphometry.convergence import TemplateProgress, read_progress, write_progress
+from hippobayes.morphometry.files import regions_path, round_record, round_warps_path, template_path
 from hippobayes.morphometry.regions import (
     CONTRASTS,
     CROP_MM,
@@ -41,7 +41,9 @@ def start_template(layout: Layout, training: Iterable[str]) -> Record:
     return Record(files=[template_path(layout, 0)])
 
 
-def register_round(layout: Layout, scan: str, round_: int, options: Mapping[str, Any]) -> Record:
+def register_round(
+    layout: Layout, scan: str, round_: int, knots_mm: float, max_iterations: int
+) -> Record:
     """Register a scan's T1 regions to the last round's template, starting from its last warps."""
     regions = read_regions(regions_path(layout, scan))
     template = read_regions(template_path(layout, round_ - 1))
@@ -51,7 +53,8 @@ def register_round(layout: Layout, scan: str, round_: int, options: Mapping[str,
             _PURPOSE.format(hemi),
             regions[hemi, "T1w"],
             template[hemi, "T1w"],
-            **options,
+            knot_spacing=knots_mm,
+            max_iterations=max_iterations,
             **starts[hemi],
         )
         for hemi in HEMISPHERES
@@ -75,6 +78,11 @@ def update_template(layout: Layout, round_: int) -> Record:
     write_regions(template_path(layout, round_), template)
     write_progress(layout, round_, TemplateProgress(scans, round_, change))
     return Record(files=[template_path(layout, round_)])
+
+
+def finished_template(layout: Layout, rounds: int) -> Regions:
+    """The template after the planned number of `rounds`; the embedded one is round 0."""
+    return read_regions(template_path(layout, read_progress(layout, rounds).round))
 
 
 def template_troubles(layout: Layout, scan: str, rounds: int) -> list[str]:

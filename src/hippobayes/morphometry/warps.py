@@ -10,7 +10,11 @@ import numpy as np
 from hippobayes.errors import InputError, ScanError
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image
+from hippobayes.morphometry.files import FEATURE_SETS, KINDS
+from hippobayes.morphometry.regions import Regions
+from hippobayes.morphometry.settings import RegistrationSettings
 from hippobayes.numerics.grid import Grid
+from hippobayes.registration.posterior import WarpPosterior, posterior_at
 from hippobayes.registration.variational import register
 from hippobayes.registration.warp import Warp
 
@@ -32,6 +36,25 @@ class RegionWarp:
 
     def numbers(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in _NUMBERS}
+
+    def posterior(self, source: Image, target: Image) -> WarpPosterior:
+        data_weight = self.decimation * self.noise_precision
+        return posterior_at(source, target, self.warp, data_weight, self.stiffness)
+
+
+def register_feature_sets(
+    regions: Regions, template: Regions, settings: RegistrationSettings
+) -> dict[str, RegionWarp]:
+    return {
+        name: register_region(
+            name,
+            regions[hemi, KINDS[kind]],
+            template[hemi, KINDS[kind]],
+            knot_spacing=settings.knot_spacing(kind),
+            max_iterations=settings.max_iterations,
+        )
+        for name, (hemi, kind) in FEATURE_SETS.items()
+    }
 
 
 def register_region(name: str, source: Image, target: Image, **options: Any) -> RegionWarp:

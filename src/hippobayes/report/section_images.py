@@ -20,6 +20,7 @@ from hippobayes.report.gallery import Gallery
 from hippobayes.report.results import Results
 from hippobayes.report.section_scores import why_not
 from hippobayes.tissues.template import load_template
+from hippobayes.voxelwise.files import weights_path
 
 _FUSED = "NaiveBayes"
 _SCHEMES = (
@@ -90,8 +91,7 @@ def _mixes(table: pd.DataFrame) -> HtmlTable:
 
 
 def _weights(results: Results, gallery: Gallery, table: pd.DataFrame) -> list[Block]:
-    names = {mix: f"voxelwise/mix-{mix.replace('+', '')}_weights.nii.gz" for mix in table["mix"]}
-    maps = {mix: read_image(results.layout.group(name)) for mix, name in names.items()}
+    maps = {mix: read_image(weights_path(results.layout, mix)) for mix in table["mix"]}
     caption = (
         "Each model's weights on the template, in planes through the left hippocampus. In blue, "
         f"less grey matter speaks for {results.contrast[1]}. A weight is no test of significance."

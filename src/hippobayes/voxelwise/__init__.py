@@ -1,6 +1,7 @@
 """Prediction from every grey matter voxel with the TV-elastic net (Dubois 2014)."""
 
 from hippobayes.analysis import Analysis, Columns, Config
+from hippobayes.voxelwise.settings import VoxelwiseSettings
 
 
 def _missing_covariate(config: Config, column: Columns) -> str | None:
@@ -13,6 +14,7 @@ def _missing_covariate(config: Config, column: Columns) -> str | None:
 ANALYSES = (
     Analysis(
         "voxelwise",
+        settings={"voxelwise": VoxelwiseSettings},
         needs=("tissues",),
         obstacle=_missing_covariate,
         compares_groups=True,

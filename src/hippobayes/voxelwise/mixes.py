@@ -7,10 +7,11 @@ import numpy as np
 from hippobayes.arrays import BoolArray, FloatArray, IntArray
 from hippobayes.learn.conesta import Solution, conesta
 from hippobayes.learn.losses import LogisticLoss
-from hippobayes.learn.penalties import SmoothedPenalty
+from hippobayes.learn.penalties import SmoothedPenalty, TotalVariation
 from hippobayes.learn.problem import Problem
 from hippobayes.stats.roc import auc
-from hippobayes.stats.validation import NOBODY, Partition
+from hippobayes.stats.validation import NOBODY, Partition, stratified_folds
+from hippobayes.voxelwise.settings import VoxelwiseSettings
 
 # Choosing a strength needs the predictions, which settle long before the weights do.
 SELECTION_TOLERANCE = 3e-3
@@ -47,13 +48,6 @@ class Training:
 
 
 @dataclass(frozen=True)
-class Search:
-    strengths: list[float]  # relative
-    tolerance: float
-    max_iterations: int
-
-
-@dataclass(frozen=True)
 class Trial:
     """How one relative strength did on the training people, each while held out."""
 
@@ -76,16 +70,44 @@ class FittedMix:
         return float(self.terms[0] + row @ np.concatenate([self.solution.weights, self.terms[1:]]))
 
 
-def fit_mix(training: Training, mix: Mix, search: Search) -> FittedMix:
+def fit_mixes(
+    data: FloatArray,
+    labels: BoolArray,
+    mask: BoolArray,
+    settings: VoxelwiseSettings,
+    rng: np.random.Generator,
+) -> list[FittedMix]:
+    """Every mix, on the same folds of (people, voxels in `mask` then covariates) `data`."""
+    folds = stratified_folds(labels, settings.folds, 1, rng)[0]
+    training = Training(data, labels, TotalVariation(mask), folds)
+    return [fit_mix(training, mix, settings) for mix in MIXES]
+
+
+def cautions(fits: list[FittedMix]) -> list[str]:
+    capped = [
+        f"{fit.mix.name} reached voxelwise.max_iterations with a duality gap of "
+        f"{fit.solution.error:.1e}"
+        for fit in fits
+        if not fit.solution.converged
+    ]
+    empty = [
+        f"{fit.mix.name} uses no voxel at the strength that did best in the training set"
+        for fit in fits
+        if not fit.solution.weights.any()
+    ]
+    return capped + empty
+
+
+def fit_mix(training: Training, mix: Mix, settings: VoxelwiseSettings) -> FittedMix:
     """Choose the strength of least cross-validated log loss, and fit everyone with it."""
-    strengths = sorted(set(search.strengths), reverse=True)
+    strengths = sorted(set(settings.strengths), reverse=True)
     scores = np.empty((len(strengths), len(training.labels)))
     for held_out in training.folds:
         scores[:, held_out] = _held_out_scores(training, mix, strengths, held_out)
     trials = [_trial(*pair, training.labels) for pair in zip(strengths, scores, strict=True)]
     chosen = min(trials, key=lambda trial: round(trial.log_loss, 6))  # of equals, the strongest
     problem = _scaled(_unit_problem(training, mix, NOBODY), chosen.relative_strength)
-    solution = conesta(problem, search.tolerance, search.max_iterations)
+    solution = conesta(problem, settings.tolerance, settings.max_iterations)
     fitted = problem.scores(solution.weights)
     terms = problem.loss.unpenalised_terms(fitted, problem.loss.tangent(fitted))
     penalties = {"l2": problem.l2, "l1": problem.l1, "tv": problem.tv}

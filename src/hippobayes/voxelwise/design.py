@@ -41,22 +41,32 @@ class GreyMatterMaps:
         )
 
 
-def split_people(
-    layout: Layout, cohort: pd.DataFrame, covariates: Sequence[str]
-) -> tuple[GreyMatterMaps, GreyMatterMaps, list[str]]:
-    """The training people, the test people, and a note on each one who had to be left out."""
-    cohort = cohort[cohort["label"].notna() & cohort["split"].isin(["train", "test"])]
-    reasons = [_unusable(layout, person, covariates) for _, person in cohort.iterrows()]
-    pairs = zip(cohort["participant_id"], reasons, strict=True)
+@dataclass(frozen=True)
+class SplitCohort:
+    train: GreyMatterMaps
+    test: GreyMatterMaps
+    others: GreyMatterMaps  # in neither group: they are scored, and enter no result
+    notes: list[str]  # on each member of the two groups who had to be left out
+
+
+def split_people(layout: Layout, cohort: pd.DataFrame, covariates: Sequence[str]) -> SplitCohort:
+    reasons = pd.Series(
+        [_unusable(layout, person, covariates) for _, person in cohort.iterrows()],
+        cohort.index,
+        object,
+    )
+    grouped = cohort["label"].notna() & cohort["split"].isin(["train", "test"])
+    pairs = zip(cohort["participant_id"][grouped], reasons[grouped], strict=True)
     notes = [f"{person} is left out: {reason}" for person, reason in pairs if reason]
-    cohort = cohort.loc[[reason is None for reason in reasons]]
-    values = _design(cohort, covariates)
-    parts = []
-    for split, least in (("train", 2), ("test", 1)):
-        inside = (cohort["split"] == split).to_numpy()
-        parts.append(_people(layout, cohort[inside], values[inside]))
-        _require_groups(parts[-1], split, least, notes)
-    return parts[0], parts[1], notes
+    compared, others = (cohort[rows & reasons.isna()] for rows in (grouped, cohort["label"].isna()))
+
+    def maps_of(people: pd.DataFrame) -> GreyMatterMaps:
+        return _people(layout, people, _covariate_values(people, compared, covariates))
+
+    train, test = (maps_of(compared[compared["split"] == part]) for part in ("train", "test"))
+    _require_groups(train, "train", 2, notes)
+    _require_groups(test, "test", 1, notes)
+    return SplitCohort(train, test, maps_of(others), notes)
 
 
 def grey_matter_mask(mean: Image, threshold: float) -> BoolArray:
@@ -78,27 +88,41 @@ def _unusable(layout: Layout, person: pd.Series, covariates: Sequence[str]) -> s
     return failure or (f"no value for {', '.join(missing)}" if missing else None)
 
 
-def _design(cohort: pd.DataFrame, covariates: Sequence[str]) -> FloatArray:
-    """Numbers as they are; text as one indicator for each value but the first."""
-    columns = [np.empty((len(cohort), 0))]
+def _covariate_values(
+    people: pd.DataFrame, compared: pd.DataFrame, covariates: Sequence[str]
+) -> FloatArray:
+    """Numbers as they are; text as one indicator for each value but the first among `compared`.
+
+    A value unlike those of the `compared` people is NaN.
+    """
+    columns = [np.empty((len(people), 0))]
     for name in covariates:
-        numbers = pd.to_numeric(cohort[name], errors="coerce")
-        text = ~np.isfinite(numbers.to_numpy(float))
-        if text.any() and not text.all():
-            odd = cohort[text].iloc[0]
-            raise InputError(
-                f"the covariate '{name}' mixes numbers with text: "
-                f"{odd['participant_id']} has '{odd[name]}'"
-            )
-        levels = pd.get_dummies(cohort[name].astype(str).str.casefold(), drop_first=True)
-        columns.append((levels if text.any() else numbers).to_numpy(float))
+        if _holds_text(compared, name):
+            levels = np.unique(compared[name].astype(str).str.casefold())
+            matches = people[name].astype(str).str.casefold().to_numpy()[:, None] == levels
+            columns.append(np.where(matches.any(axis=1, keepdims=True), matches[:, 1:], np.nan))
+        else:
+            columns.append(pd.to_numeric(people[name], errors="coerce").to_numpy(float))
     return np.column_stack(columns)
 
 
-def _people(layout: Layout, cohort: pd.DataFrame, covariates: FloatArray) -> GreyMatterMaps:
-    maps = [read_record(layout.record(scan, "modulate")).files[0] for scan in cohort["scan"]]
-    labels = (cohort["label"] == 1).to_numpy(bool)
-    return GreyMatterMaps(list(cohort["participant_id"]), labels, maps, covariates)
+def _holds_text(people: pd.DataFrame, name: str) -> bool:
+    text = ~np.isfinite(pd.to_numeric(people[name], errors="coerce").to_numpy(float))
+    if text.any() and not text.all():
+        odd = people[text].iloc[0]
+        raise InputError(
+            f"the covariate '{name}' mixes numbers with text: "
+            f"{odd['participant_id']} has '{odd[name]}'"
+        )
+    return bool(text.any())
+
+
+def _people(layout: Layout, people: pd.DataFrame, covariates: FloatArray) -> GreyMatterMaps:
+    known = np.isfinite(covariates).all(axis=1)
+    people = people[known]
+    maps = [read_record(layout.record(scan, "modulate")).files[0] for scan in people["scan"]]
+    labels = (people["label"] == 1).to_numpy(bool)
+    return GreyMatterMaps(list(people["participant_id"]), labels, maps, covariates[known])
 
 
 def _require_groups(people: GreyMatterMaps, split: str, least: int, notes: list[str]) -> None:

@@ -90,6 +90,15 @@ def modulated_grey_matter(fit: TissueFit, positions: FloatArray, grid: Grid) -> 
     return Image(averaged(grid, grey * expansion), grid.affine)
 
 
+def volume_change_percent(fit: TissueFit, modulated: Image) -> float:
+    """How much more grey matter the `modulated` map holds than the scan."""
+    before, after = (
+        float(np.sum(grey.data, dtype=float)) * grey.voxel_volume
+        for grey in (_channels(fit.probabilities)[0], modulated)
+    )
+    return 100 * (after / before - 1)
+
+
 def _channels(image: Image) -> list[Image]:
     return [Image(channel, image.affine) for channel in np.moveaxis(image.data, -1, 0)]
 

@@ -1,8 +1,12 @@
-"""The intermediate files of morphometry."""
+"""The files of morphometry. Rule files and idle jobs import this, so it loads no arrays."""
 
 from pathlib import Path
 
-from hippobayes.io.layout import Layout
+from hippobayes.io.layout import HEMISPHERES, Layout
+
+KINDS = {"TBM": "T1w", "VBM": "GM"}  # and the contrast that each registers
+# Each feature set's hemisphere and kind.
+FEATURE_SETS = {f"{hemi}-{kind}": (hemi, kind) for kind in KINDS for hemi in HEMISPHERES}
 
 
 def regions_path(layout: Layout, scan: str) -> Path:
@@ -33,3 +37,13 @@ def template_record(layout: Layout, round_: int | str) -> Path:
 
 def round_record(layout: Layout, scan: str, round_: int | str) -> Path:
     return layout.record(scan, f"template-{round_}")
+
+
+def feature_path(layout: Layout, scan: str, feature_set: str, ending: str = "draws.npz") -> Path:
+    hemi, kind = FEATURE_SETS[feature_set]
+    return layout.anat(scan, f"hemi-{hemi}_space-template_desc-{kind}_{ending}")
+
+
+def group_path(layout: Layout, name: str) -> Path:
+    """A published table or map of the cohort, other than the two tables of results."""
+    return layout.group("morphometry", name)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from hippobayes.io.atomic import write_json
 from hippobayes.io.layout import Layout
-from hippobayes.morphometry.paths import progress_path
+from hippobayes.morphometry.files import progress_path
 
 TOLERANCE = 0.01
 
@@ -19,6 +19,15 @@ class TemplateProgress:
     @property
     def converged(self) -> bool:
         return self.change is not None and self.change < TOLERANCE
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.change is None or self.converged:
+            return []
+        return [
+            f"the study template still changed by {self.change:.1%} in round {self.round}, "
+            f"where under {TOLERANCE:.0%} is wanted: raise morphometry.template_rounds"
+        ]
 
     def needs(self, scan: str) -> bool:
         return not self.converged and scan in self.scans
