@@ -15,14 +15,15 @@ PACKAGE = Path(__file__).resolve().parent
 Use = tuple[Path, str | None]  # a source file, and the name taken from it; None for all of them
 
 
-def imported_files(source: Path) -> set[Path]:
+def imported_files(source: Path, function: str | None = None) -> set[Path]:
     """`source`, and every file of the package that it imports, directly or not.
 
     An import inside a function counts only where that function is used. So the steps of an
-    analysis can share a file, and each depend on its own part of the model.
+    analysis can share a file, and each depend on its own part of the model. Of `source`, all
+    functions are used, or only `function` and those that it names.
     """
     seen: set[Use] = set()
-    pending: list[Use] = [(source, None)]
+    pending: list[Use] = [(source, function)]
     while pending:
         if (use := pending.pop()) not in seen:
             seen.add(use)

@@ -42,3 +42,14 @@ def test_a_moved_output_folder_still_finds_its_own_files_and_its_input(tmp_path,
     moved = (tmp_path / "out").rename(tmp_path / "deeper" / "out")
     files = [file.resolve() for file in read_record(moved / "work/a.json").files]
     assert files == [moved / "own.tsv", tmp_path / "scan.nii"]
+
+
+def test_a_step_withdraws_its_last_files_even_if_it_then_crashes_but_never_a_users(tmp_path):
+    own, users = tmp_path / "dseg.nii", tmp_path / "scan.nii"
+    for file, owned in ((own, True), (users, False)):
+        file.touch()
+        record = file.with_suffix(".json")
+        run_step(record, [], lambda file=file: Record(files=[file]), owns_files=owned)
+        with pytest.raises(MemoryError):
+            run_step(record, [], raising(MemoryError()), owns_files=owned)
+    assert (own.exists(), users.exists()) == (False, True)

@@ -106,3 +106,9 @@ def test_the_locks_meet_pyproject_and_the_conda_file_follows_them():
     lock = (ROOT / "envs/requirements.txt").read_text()
     assert conda == runpy.run_path(str(ROOT / "envs/lock.py"))["conda_environment"](lock)
     assert len(yaml.safe_load(conda)["dependencies"][-1]["pip"]) == len(runtime)
+
+
+def test_an_empty_preset_is_the_default(tmp_path):
+    assert (
+        resolve_settings({"input": tmp_path} | parse_assignment("preset="))["preset"] == "standard"
+    )

@@ -9,6 +9,7 @@ from hippobayes.io.images import Image, write_image
 from hippobayes.io.records import Record, write_record
 from hippobayes.io.results import write_result
 from hippobayes.morphometry.classify import FUSED, summary_table
+from hippobayes.pipeline.study import save_study
 from hippobayes.report import plots_maps, plots_scores
 from hippobayes.simulate.cohort import truth_path
 from tests.report.made_up import MadeUp
@@ -36,12 +37,22 @@ def add_analysis(made, name, tables, images):
     for file, image in images.items():
         write_image(made.layout.group(file), image)
     files = [made.layout.group(file) for file in tables | images]
-    write_record(made.layout.analysis(name), Record(warnings=[f"a note of {name}"], files=files))
+    write_record(
+        made.layout.analysis(name),
+        Record(warnings=[f"a note of {name}", f"Warning: of {name}"], files=files),
+    )
     made.analyses.append(name)
 
 
 def test_ensembles_weights_and_true_volumes_reach_the_report(tmp_path, left_weights):
-    made = MadeUp(tmp_path, {"CN": 1, "AD": 1}, simulated=True).measure()
+    changes = {
+        "voxelwise": {"covariates": ["sex", "icv_mm3"]},
+        "adjustment": {"age_column": "mmse"},
+    }
+    made = MadeUp(tmp_path, {"CN": 1, "AD": 1}, simulated=True, changes=changes)
+    del made.study.columns["age"]
+    save_study(made.layout, made.study)
+    made.measure()
     for person, rows in made.table("volumes").query("method == 'mcmc'").groupby("participant_id"):
         truth = rows[["participant_id", "hemi", "structure", "volume_mm3", "icv_mm3"]]
         write_result(truth_path(tmp_path, person), truth.assign(volume_mm3=rows.volume_mm3 / 1.25))
@@ -61,6 +72,9 @@ def test_ensembles_weights_and_true_volumes_reach_the_report(tmp_path, left_weig
         assert text in page
     for text in ("trained on 7 people and tested on 3", "in 9,876 voxels", "Simpson IJA"):
         assert text in page
+    for text in ("included sex and intracranial volume without", "Age was regressed out"):
+        assert text in page
+    assert "Warning: of voxelwise" in page.partition("</section>")[0]
 
 
 def test_confidence_is_the_probability_of_the_true_group():

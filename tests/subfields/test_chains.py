@@ -9,7 +9,7 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import write_record
 from hippobayes.mcmc.summaries import diagnose
 from hippobayes.subfields.chains import Trace, advance, read_chunk, warm_up, write_chunk
-from hippobayes.subfields.files import Chains, check_record, fit_path
+from hippobayes.subfields.files import Chains, check_record, fit_path, read_traces
 from hippobayes.subfields.fit import fit_side, with_metrics
 from hippobayes.subfields.model import write_fit
 from hippobayes.subfields.schedule import Schedule
@@ -84,7 +84,7 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
         write_record(check_record(layout, "sub-1", "L", "mcmc", span[1]), verdict)
     assert (verdict.metrics["draws"], verdict.metrics["converged"]) == (draws, converged)
     assert chains.chunk(1, 30).exists() == (draws == 30)
-    first, second = chains.traces(2, [10])
+    first, second = read_traces(chains, 2, [10])
     assert not np.array_equal(first.volumes, second.volumes)
 
 

@@ -2,7 +2,8 @@
 
 A scan's content says how its jobs behave: ``bad`` fails, ``doubtful`` warns, ``crash`` always
 crashes, ``killed-once`` is killed at its first attempt, ``disk-full`` finds no room, and ``slow``
-waits for a file ``go``. Each job notes itself in ``jobs.txt``.
+waits for a file ``go``. At a stiffness of 13, sub-a's fit fails and sub-b's crashes. Each job notes
+itself in ``jobs.txt``.
 """
 
 import re
@@ -52,13 +53,29 @@ def volumes(method):
     rows = [f"{side}\\thippocampus\\t{method}\\t3000.5\\t20" for side in "LR"]
     header = "hemi\\tstructure\\tmethod\\tvolume_mm3\\tsd_mm3"
     layout.scan_work(scan, f"volumes-{method}.tsv").write_text("\\n".join([header, *rows]))
-    write_text(layout.anat(scan, f"{method}.txt"), "published")
-    return Record(files=[layout.anat(scan, f"{method}.txt")])
+    return publish(method)
+
+
+def publish(name):
+    write_text(layout.anat(scan, f"{name}.txt"), "published")
+    return Record(files=[layout.anat(scan, f"{name}.txt")])
+
+
+def fit():
+    stiffness = snakemake.params.settings["stiffness"]
+    if stiffness == 13 and scan == "sub-a":
+        raise ScanError("too stiff")
+    if stiffness == 13 and scan == "sub-b":
+        raise ZeroDivisionError("a bug")
+    return Record()
 
 
 STEPS = {
     "conform": conform,
     "tissues": lambda: Record(metrics={"icv_mm3": 1.5e6}),
+    "fit-L": fit,
+    "features": lambda: publish("features"),
+    "modulate": lambda: publish("modulate"),
     "map": lambda: volumes("map"),
     "posterior": lambda: volumes("mcmc"),
 }

@@ -101,3 +101,13 @@ def test_a_full_disk_is_named_and_not_blamed_on_the_scan(study):
     assert run.returncode == 1
     assert "is full" in run.stdout
     assert not (study.output / "group" / "scans.tsv").exists()
+
+
+def test_no_segmentation_outlives_the_settings_that_made_it(study):
+    """One fit fails, one crashes, and one succeeds but leaves its old posterior out of date."""
+    assert study.write(a="fine", b="fine", c="fine").run("--target", "volumes").returncode == 0
+    assert len(list(study.output.glob("sub-*/anat/*"))) == 6
+    study.run(*MAP, "--set", "subfields.stiffness=13", snakemake=["--retries", "0"])
+    assert study.scans()["status"].tolist() == ["failed", "failed", "ok"]
+    assert [path.name for path in study.output.glob("sub-*/anat/*")] == ["sub-c_map.txt"]
+    assert len(list(study.folder.glob("in put/*.nii"))) == 3

@@ -81,6 +81,17 @@ def test_more_draws_go_on_from_the_chains_that_are_there(study):
     assert not {"fit_mesh", "members"} & set(pending)
 
 
+def test_a_deleted_grey_matter_map_or_feature_file_is_made_again(study):
+    deleted = [study.output / f"sub-c/anat/sub-c_{name}.txt" for name in ("modulate", "features")]
+    for path in deleted:
+        path.unlink()
+    study.jobs_run()
+    assert study.run(*GROUPS).returncode == 0
+    assert all(path.exists() for path in deleted)
+    of_scans = {job for job in study.jobs_run() if not job.endswith("None")}
+    assert of_scans == {"modulate sub-c", "morphometry_features sub-c", "scan_page sub-c"}
+
+
 def test_exclusions_and_warnings_decide_who_is_in_the_statistics(study):
     """Changes the study, and so comes last but for the demo."""
     (study.output / "sub-b" / "anat" / "sub-b_map.txt").unlink()
@@ -93,6 +104,7 @@ def test_exclusions_and_warnings_decide_who_is_in_the_statistics(study):
     assert set(read_result(study.output / "group" / "volumes.tsv")["method"]) == {"map"}
     assert study.jobs_run()["point_estimate sub-b"] == 1  # its deleted file is made again
     assert (study.output / "sub-b" / "anat" / "sub-b_map.txt").exists()
+    assert (study.output / "sub-b" / "anat" / "sub-b_mcmc.txt").exists()  # its fit has not changed
 
 
 def test_snakemake_with_no_settings_plans_the_whole_demo(tmp_path):

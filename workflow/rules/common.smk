@@ -6,7 +6,12 @@ from hippobayes.analysis import settings_for
 from hippobayes.io.bundled import bundled
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.names import SCAN_PATTERN
-from hippobayes.pipeline.analyses import planned_analyses, scan_steps, volume_steps
+from hippobayes.pipeline.analyses import (
+    RULE_FILES,
+    planned_analyses,
+    scan_steps,
+    volume_steps,
+)
 from hippobayes.pipeline.declarations import code_hash, needs, scan_log, study_log
 from hippobayes.pipeline.hooks import (
     check_plan,

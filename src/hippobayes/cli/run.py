@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from hippobayes.pipeline.analyses import TARGETS
+
 EXAMPLES = """\
 examples:
   One scan:
@@ -92,8 +94,7 @@ def _add_setting_options(group: Any) -> None:
     group.add_argument(
         "--target",
         metavar="NAME",
-        help="map, volumes, classify, prognosis, morphometry, voxelwise, or all that the table "
-        "allows (default)",
+        help=f"{', '.join(TARGETS[:-1])}, or all that the table allows (default)",
         **_SEVERAL,
     )
     group.add_argument("--preset", metavar="NAME", help="quick, standard (default) or paper")

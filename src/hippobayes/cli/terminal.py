@@ -93,6 +93,8 @@ class Terminal:
         self._list("To be checked", outcome.warned, "yellow")
         self._list("Not processed", outcome.skipped)
         self._list("Analyses left out", outcome.not_run)
+        for alert in outcome.alerts:
+            self.said(alert, "yellow")
         root = outcome.layout.root
         crashes = {
             " ".join(filter(None, [crash.scan, crash.rule])): f"{crash.cause} ({root / crash.log})"

@@ -23,6 +23,11 @@ class Record:
     metrics: dict[str, float] = field(default_factory=dict)  # QC metrics: columns of scans.tsv
     files: list[Path] = field(default_factory=list)
 
+    @property
+    def alerts(self) -> list[str]:
+        """An analysis's warnings that bear on its conclusions, and go in the run's summary."""
+        return [warning for warning in self.warnings if warning.startswith("Warning: ")]
+
 
 def read_record(path: Path) -> Record:
     stored = json.loads(path.read_text(encoding="utf-8"))

@@ -10,6 +10,7 @@ from hippobayes.pipeline.study import Study
 _PACKAGES = (tissues, subfields, cohort, morphometry, voxelwise)
 
 ANALYSES = {analysis.name: analysis for package in _PACKAGES for analysis in package.ANALYSES}
+RULE_FILES = [f"{package.__name__.rpartition('.')[2]}.smk" for package in _PACKAGES]
 TARGETS = [*(name for name, analysis in ANALYSES.items() if analysis.is_target), "all"]
 SOURCE_STEP = "source"  # every scan's first, which belongs to no analysis
 

@@ -5,12 +5,12 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from hippobayes.analysis import Config
 from hippobayes.errors import InputError
 from hippobayes.io.atomic import write_json
 from hippobayes.io.bundled import bundled
@@ -44,9 +44,7 @@ class Machine:
     snakemake_options: Sequence[str] = ()
 
 
-def run_workflow(
-    settings: Mapping[str, Any], machine: Machine, listener: Listener
-) -> Outcome | None:
+def run_workflow(settings: Config, machine: Machine, listener: Listener) -> Outcome | None:
     """Run the study of resolved `settings`. None if Snakemake was only asked a question."""
     study = plan_study(settings)
     check_targets(study, settings)
@@ -66,7 +64,7 @@ def run_workflow(
         release(output)
 
 
-def _run_in_passes(settings: Mapping[str, Any], machine: Machine, listener: Listener) -> Outcome:
+def _run_in_passes(settings: Config, machine: Machine, listener: Listener) -> Outcome:
     """Where only some scans' jobs crash, go again without those scans, for this run alone."""
     layout = Layout(Path(settings["output"]))
     log, config = layout.work("logs", "snakemake.log"), layout.work("settings.json")
@@ -98,7 +96,7 @@ def _withdraw_unfinished(layout: Layout, jobs: list[Job], crashed: set[str]) -> 
             withdraw(layout.record(job.scan, job.step))
 
 
-def _ask(settings: Mapping[str, Any], machine: Machine, listener: Listener) -> None:
+def _ask(settings: Config, machine: Machine, listener: Listener) -> None:
     """A dry run gives only the number of jobs, unless it is verbose."""
     brief = not machine.verbose and bool(_DRY_RUN & set(machine.snakemake_options))
     if brief:

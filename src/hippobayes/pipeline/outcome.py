@@ -3,11 +3,10 @@
 import errno
 import os
 import shutil
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from hippobayes.analysis import Config
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import read_record
 from hippobayes.io.results import read_result
@@ -43,6 +42,7 @@ class Outcome:
     failed: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # excluded, or a person with no scan
     not_run: dict[str, str] = field(default_factory=dict)  # reasons, by analysis
+    alerts: list[str] = field(default_factory=list)  # of the analyses that ran
     results: list[Path] = field(default_factory=list)  # what to look at first
     disk_full: bool = False
 
@@ -95,20 +95,21 @@ def _describe(layout: Layout, job: Job) -> Crash:
 
 
 def read_outcome(
-    layout: Layout, plan: Planned, settings: Mapping[str, Any], crashes: list[Crash], finished: bool
+    layout: Layout, plan: Planned, settings: Config, crashes: list[Crash], finished: bool
 ) -> Outcome:
     study = plan.study
     wanted = [layout.root / path for path in plan.results]
     if not finished or not all(path.exists() for path in wanted):
         return Outcome(layout, finished, crashes, disk_full=disk_is_full(layout, crashes))
+    records = {
+        path.stem: read_record(path) for path in wanted if path == layout.analysis(path.stem)
+    }
     if settings["level"] == "participant":
         steps = volume_steps(planned_analyses(study))
         scans, not_run = scans_table(layout, study, steps), {}
     else:
         scans = read_result(layout.group("scans.tsv"))
-        records = [path for path in wanted if path.parent == layout.analysis("any").parent]
-        failures = {path.stem: read_record(path).failure for path in records}
-        not_run = study.left_out | {name: why for name, why in failures.items() if why}
+        not_run = study.left_out | {name: r.failure for name, r in records.items() if r.failure}
     reasons = scans.set_index(scans["scan"].fillna(scans["participant_id"]))["reason"]
     tried = scans["scan"].isin([*study.processed, *(crash.scan for crash in crashes if crash.scan)])
     failed = scans["status"].eq("failed")
@@ -122,5 +123,6 @@ def read_outcome(
         failed=reasons[(failed & tried).to_numpy()].to_dict(),
         skipped=reasons[(failed & ~tried).to_numpy()].to_dict(),
         not_run=not_run,
+        alerts=list(dict.fromkeys(alert for record in records.values() for alert in record.alerts)),
         results=[path for path in shown if path in wanted] or [layout.root],
     )

@@ -2,9 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -17,6 +15,7 @@ from hippobayes.io.scans import Scan, scan_name
 from hippobayes.io.tables import Table, column_key
 from hippobayes.io.wording import listing
 from hippobayes.pipeline.study import Person
+from hippobayes.pipeline.study_settings import GroupSettings, StudySettings
 from hippobayes.seeds import random_stream
 
 OUR_COLUMNS = ("scan", "participant_id", "session_id", "original_id", "label", "split", "icv_mm3")
@@ -31,13 +30,13 @@ class Roster:
 
 
 def join_table(
-    table: Table, scans: list[Scan], settings: Mapping[str, Any], *, lists_scans: bool
+    table: Table, scans: list[Scan], settings: StudySettings, *, lists_scans: bool
 ) -> Roster:
     """Give each scan its row. Where the table `lists_scans`, that is the row that named it."""
     problems = Problems()
     labels: dict[int, int] = {}
     with problems.gathered():
-        labels = _labels(table, settings["groups"])
+        labels = _labels(table, settings.groups)
     owners, lines = (_own_rows if lists_scans else _matched_rows)(table, scans, settings, problems)
     first = {owner.participant: line for line, owner in reversed(owners.items())}
     first |= {scan.participant: lines[scan.name] for scan in scans[::-1] if scan.name in lines}
@@ -72,22 +71,22 @@ _Rows = tuple[dict[int, _Owner], dict[str, int]]  # who each line is about; each
 
 
 def _own_rows(
-    table: Table, scans: list[Scan], settings: Mapping[str, Any], problems: Problems
+    table: Table, scans: list[Scan], settings: StudySettings, problems: Problems
 ) -> _Rows:
     owners = {s.line: _Owner(s.participant, s.original_id) for s in scans if s.line is not None}
     without_path = table.cells.index[table.text("path").isna()]
     for line in without_path:
         with problems.gathered():
-            identifier = table.cells.at[line, find_id_column(table, settings["id_column"])]
+            identifier = table.cells.at[line, find_id_column(table, settings.id_column)]
             if pd.notna(identifier):
                 owners[line] = _Owner(scan_name(identifier).partition("_")[0], identifier)
     return owners, {scan.name: scan.line for scan in scans if scan.line is not None}
 
 
 def _matched_rows(
-    table: Table, scans: list[Scan], settings: Mapping[str, Any], problems: Problems
+    table: Table, scans: list[Scan], settings: StudySettings, problems: Problems
 ) -> _Rows:
-    identifiers = table.text(find_id_column(table, settings["id_column"])).dropna()
+    identifiers = table.text(find_id_column(table, settings.id_column)).dropna()
     names = {}
     for line, identifier in identifiers.items():
         try:
@@ -143,10 +142,10 @@ def _lines_of_scans(
     return result
 
 
-def _labels(table: Table, groups: Mapping[str, Any]) -> dict[int, int]:
-    if groups["column"] is None or not groups["positive"]:
+def _labels(table: Table, groups: GroupSettings) -> dict[int, int]:
+    if groups.column is None or not groups.positive:
         return {}
-    labels = contrast_labels(table, groups["column"], groups["positive"], groups["control"])
+    labels = contrast_labels(table, groups.column, groups.positive, groups.control)
     return {line: int(label) for line, label in labels.dropna().items()}
 
 
@@ -154,13 +153,13 @@ def _splits(
     table: Table,
     owners: dict[int, _Owner],
     labels: dict[str, int | None],
-    settings: Mapping[str, Any],
+    settings: StudySettings,
 ) -> dict[str, str]:
     """Each person's side of the split, the same at all their visits."""
-    if settings["groups"]["split"] is None:
-        return _random_split(labels, settings["groups"]["test_fraction"], settings["seed"])
+    if settings.groups.split is None:
+        return _random_split(labels, settings.groups.test_fraction, settings.seed)
     splits: dict[str, str] = {}
-    for line, value in table.text(settings["groups"]["split"]).dropna().items():
+    for line, value in table.text(settings.groups.split).dropna().items():
         side = _SPLITS.get(value.casefold())
         if side is None:
             raise InputError(f"{table.path}, line {line}: '{value}' is neither train nor test")

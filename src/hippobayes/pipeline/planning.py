@@ -1,12 +1,11 @@
-"""From settings to the plan of a study, with every fault that can be seen before a job starts."""
+"""From the config to the plan of a study, with every fault that can be seen before a job starts."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hippobayes.analysis import Analysis
+from hippobayes.analysis import Analysis, Config
 from hippobayes.errors import InputError
 from hippobayes.io.discovery import ID_COLUMNS, Discovery, discover
 from hippobayes.io.layout import Layout
@@ -18,18 +17,19 @@ from hippobayes.io.wording import counted, listing, suggestion
 from hippobayes.pipeline.analyses import ANALYSES, wanted
 from hippobayes.pipeline.participants import Roster, join_table
 from hippobayes.pipeline.study import Study
+from hippobayes.pipeline.study_settings import GroupSettings, StudySettings
 
 DEMO_FOLDER = Layout(Path()).work("simulated")
 
 
-def plan_study(settings: Mapping[str, Any]) -> Study:
-    """Find the scans and read the table of resolved `settings`. Nothing is written."""
-    problems = Problems()
-    study = Study({}, targets=settings["targets"], analyses=wanted(settings))
+def plan_study(config: Config) -> Study:
+    """Find the scans and read the table of a resolved `config`. Nothing is written."""
+    problems, settings = Problems(), StudySettings.of(config)
+    study = Study({}, targets=list(settings.targets), analyses=wanted(config))
     with problems.gathered():
         _check_output(settings)
     with problems.gathered():
-        _check_groups(settings["groups"])
+        _check_groups(settings.groups)
     found, table = Discovery([]), None
     with problems.gathered():
         found, table = _find(settings, problems)
@@ -39,36 +39,36 @@ def plan_study(settings: Mapping[str, Any]) -> Study:
         study,
         scans={scan.name: scan for scan in found.scans},
         subjects_dir=str(found.subjects_dir) if found.subjects_dir else None,
-        simulated=settings["input"] is None or _is_simulated(Path(settings["input"])),
+        simulated=settings.input is None or _is_simulated(Path(settings.input)),
     )
     if found.scans:
         study = _selected(study, settings, problems)
     problems.raise_any()
-    obstacles = {name: _obstacle(ANALYSES[name], study, settings) for name in study.analyses}
+    obstacles = {name: _obstacle(ANALYSES[name], study, config) for name in study.analyses}
     return replace(study, left_out={name: why for name, why in obstacles.items() if why})
 
 
-def check_targets(study: Study, settings: Mapping[str, Any]) -> None:
+def check_targets(study: Study, config: Config) -> None:
     """An analysis that was asked for by name must be able to run."""
     problems = Problems()
     for target, reason in study.left_out.items():
-        if target in study.targets and settings["level"] == "group":
+        if target in study.targets and config["level"] == "group":
             problems.add(f"target '{target}' cannot run: {reason}")
     problems.raise_any()
 
 
-def _find(settings: Mapping[str, Any], problems: Problems) -> tuple[Discovery, Table | None]:
+def _find(settings: StudySettings, problems: Problems) -> tuple[Discovery, Table | None]:
     """The scans and, for the demo alone, a table that is in no file."""
-    if settings["input"] is None:
+    if settings.input is None:
         return _demo(settings)
-    source, output = Path(settings["input"]), Path(settings["output"])
-    return discover(source, output, settings["id_column"], problems), None
+    source, output = Path(settings.input), Path(settings.output)
+    return discover(source, output, settings.id_column, problems), None
 
 
-def _demo(settings: Mapping[str, Any]) -> tuple[Discovery, Table]:
+def _demo(settings: StudySettings) -> tuple[Discovery, Table]:
     from hippobayes.simulate.cohort import demo_participants
 
-    people = demo_participants(settings["seed"])
+    people = demo_participants(settings.seed)
     scans = [
         Scan(name, name, str(Layout(DEMO_FOLDER).anat(name, "T1w.nii.gz")))
         for name in people["participant_id"]
@@ -77,9 +77,9 @@ def _demo(settings: Mapping[str, Any]) -> tuple[Discovery, Table]:
     return Discovery(scans), Table(Path("the demo's participants"), cells, "\t")
 
 
-def _check_output(settings: Mapping[str, Any]) -> None:
-    output = Path(settings["output"])
-    if settings["input"] and output.resolve() == Path(settings["input"]).resolve():
+def _check_output(settings: StudySettings) -> None:
+    output = Path(settings.output)
+    if settings.input and output.resolve() == Path(settings.input).resolve():
         raise InputError(f"{output}: is the input; give another folder for the output")
     if output.exists() and not output.is_dir():
         raise InputError(f"{output}: is a file, where a folder for the output is needed")
@@ -89,8 +89,8 @@ def _check_output(settings: Mapping[str, Any]) -> None:
             raise InputError(f"{output}: holds another dataset; give a new folder for the output")
 
 
-def _check_groups(groups: Mapping[str, Any]) -> None:
-    if groups["column"] is None and (groups["positive"] or groups["control"]):
+def _check_groups(groups: GroupSettings) -> None:
+    if groups.column is None and (groups.positive or groups.control):
         raise InputError("the groups need the column that holds them: add --group COLUMN")
 
 
@@ -108,23 +108,23 @@ def _is_simulated(source: Path) -> bool:
 
 
 def _with_table(
-    study: Study, found: Discovery, table: Table | None, settings: Mapping[str, Any]
+    study: Study, found: Discovery, table: Table | None, settings: StudySettings
 ) -> Study:
-    path = Path(settings["participants"]) if settings["participants"] else found.table
-    column = settings["groups"]["column"]
+    path = Path(settings.participants) if settings.participants else found.table
+    column = settings.groups.column
     if path is None and table is None:
         if column and found.scans:
             raise InputError(f"no table to find column '{column}' in: add --participants TABLE")
         return study
-    lists_scans = str(path) == settings["input"]
+    lists_scans = str(path) == settings.input
     try:
         if path is not None:
-            ids = [settings["id_column"]] if settings["id_column"] else ID_COLUMNS
+            ids = [settings.id_column] if settings.id_column else ID_COLUMNS
             table = read_table(path, expect=["path"] if lists_scans else ids)
         assert table is not None
         roster = _roster(table, found.scans, settings, lists_scans)
     except InputError as error:
-        if column or settings["participants"]:
+        if column or settings.participants:
             raise
         return replace(study, notes=[f"The participants table was not used: {error}"])
     unlisted = [scan.name for scan in found.scans if scan.name not in roster.visits]
@@ -133,31 +133,31 @@ def _with_table(
     return replace(study, **vars(roster), table=table_path, notes=[note] if unlisted else [])
 
 
-def _roster(table: Table, scans: list[Scan], settings: Mapping[str, Any], own: bool) -> Roster:
-    groups = settings["groups"]
-    if groups["column"] and not groups["positive"]:
-        values = table.text(groups["column"]).dropna().unique()
+def _roster(table: Table, scans: list[Scan], settings: StudySettings, own: bool) -> Roster:
+    groups = settings.groups
+    if groups.column and not groups.positive:
+        values = table.text(groups.column).dropna().unique()
         raise InputError(
-            f"say with --positive which values of column '{groups['column']}' mean disease; "
+            f"say with --positive which values of column '{groups.column}' mean disease; "
             f"it holds {listing(values)}"
         )
     return join_table(table, scans, settings, lists_scans=own)
 
 
-def _selected(study: Study, settings: Mapping[str, Any], problems: Problems) -> Study:
+def _selected(study: Study, settings: StudySettings, problems: Problems) -> Study:
     excluded: set[str] = set()
-    for name in settings["qc"]["exclude"]:
+    for name in settings.qc.exclude:
         with problems.gathered():
             excluded |= _scans_called(name, study, "qc.exclude")
-    chosen: set[str] = set() if settings["participant_labels"] else set(study.scans)
-    for name in settings["participant_labels"]:
+    chosen: set[str] = set() if settings.participant_labels else set(study.scans)
+    for name in settings.participant_labels:
         with problems.gathered():
             chosen |= _scans_called(name, study, "--participant-label")
     scans = {name: scan for name, scan in study.scans.items() if name in chosen}
     if scans and excluded >= chosen:
         problems.add("qc.exclude leaves no scan to process")
     owners = {scan.participant for scan in scans.values()}
-    everyone = not settings["participant_labels"]
+    everyone = not settings.participant_labels
     return replace(
         study,
         scans=scans,
@@ -180,17 +180,18 @@ def _scans_called(identifier: str, study: Study, where: str) -> set[str]:
     return names
 
 
-def _obstacle(analysis: Analysis, study: Study, settings: Mapping[str, Any]) -> str | None:
+def _obstacle(analysis: Analysis, study: Study, config: Config) -> str | None:
     """Why an analysis cannot run on this study."""
-    if settings["level"] == "participant" and analysis.is_target and not analysis.gives_volumes:
+    settings = StudySettings.of(config)
+    if settings.level == "participant" and analysis.is_target and not analysis.gives_volumes:
         return "the level is 'participant'"
     if analysis.compares_groups and (reason := _lack_of_groups(study, settings)):
         return reason
-    return analysis.obstacle(settings, study.column)
+    return analysis.obstacle(config, study.column)
 
 
-def _lack_of_groups(study: Study, settings: Mapping[str, Any]) -> str | None:
-    if settings["groups"]["column"] is None:
+def _lack_of_groups(study: Study, settings: StudySettings) -> str | None:
+    if settings.groups.column is None:
         return "no groups were given (--group COLUMN --positive VALUE)"
     labels = {study.scans[n].participant: study.visits[n].label for n in _listed(study)[::-1]}
     positives, controls = (list(labels.values()).count(label) for label in (1, 0))

@@ -2,7 +2,6 @@
 
 import platform
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from functools import reduce
 from importlib import metadata
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hippobayes import __version__
+from hippobayes.analysis import Config
 from hippobayes.io.bundled import bundled
 from hippobayes.io.dicom import files_under
 from hippobayes.io.layout import Layout
@@ -30,7 +30,7 @@ def dataset_description(study: Study) -> dict[str, Any]:
     }
 
 
-def provenance(layout: Layout, study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:
+def provenance(layout: Layout, study: Study, settings: Config) -> dict[str, Any]:
     resources = bundled("resources")
     return {
         "versions": versions(),
@@ -64,7 +64,7 @@ def _scan_source(layout: Layout, study: Study, scan: str) -> dict[str, str | Non
     return {"path": study.scans[scan].path, "sha256": digest}
 
 
-def _named_files(study: Study, settings: Mapping[str, Any]) -> list[str]:
+def _named_files(study: Study, settings: Config) -> list[str]:
     """The table, and every file that a setting names, such as an atlas."""
     keys = [key for key, node in leaves(schema()) if node.get("format") == "path"]
     paths = [reduce(getitem, key.split("."), settings) for key in keys if key != "input"]
@@ -72,6 +72,6 @@ def _named_files(study: Study, settings: Mapping[str, Any]) -> list[str]:
     return sorted(named - {study.subjects_dir, _subjects_dir(settings)})
 
 
-def _subjects_dir(settings: Mapping[str, Any]) -> str | None:
+def _subjects_dir(settings: Config) -> str | None:
     """Named by a setting, but a whole dataset of which only a few small files are read."""
     return settings.get("freesurfer", {}).get("subjects_dir")

@@ -11,6 +11,7 @@ from typing import Any
 import jsonschema
 import yaml
 
+from hippobayes.analysis import Config
 from hippobayes.errors import InputError
 from hippobayes.io.bundled import bundled
 from hippobayes.io.problems import Problems
@@ -46,13 +47,15 @@ def leaves(node: Schema, prefix: str = "") -> Iterator[tuple[str, Schema]]:
             yield f"{prefix}{name}", child
 
 
-def resolve_settings(given: Mapping[str, Any]) -> Settings:
+def resolve_settings(given: Config) -> Settings:
     """Complete and check the settings. With no `input`, they are the demo's.
 
     Paths become absolute. Resolving the result again changes nothing.
     """
     problems = Problems()
     chosen = _conformed(given, schema(), "", problems)
+    if not chosen.get("preset"):
+        chosen.pop("preset", None)
     if chosen.get("input") is None:
         chosen = merged(_bundled_settings("demo.yaml"), chosen)
     presets = schema()["properties"]["preset"]
@@ -69,7 +72,7 @@ def preset_settings(preset: str) -> Settings:
     return merged(_defaults(schema()), _bundled_settings("presets", f"{preset}.yaml"))
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+def merged(base: Config, changes: Config) -> Settings:
     """`base` with `changes`, section by section."""
     result = dict(base)
     for key, value in changes.items():

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from hippobayes.atlas.model import Atlas, load_atlas
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, read_record
 from hippobayes.io.results import read_result
@@ -27,9 +28,10 @@ class Results:
     analyses: dict[str, Record]  # those of this run; an earlier one may have left other files
     scans: pd.DataFrame
     all_volumes: pd.DataFrame
+    atlas: Atlas
 
     @classmethod
-    def read(cls, layout: Layout, analyses: Iterable[str]) -> "Results":
+    def read(cls, layout: Layout, analyses: Iterable[str], atlas: Path) -> "Results":
         return cls(
             layout,
             load_study(layout),
@@ -37,6 +39,7 @@ class Results:
             {name: read_record(layout.analysis(name)) for name in analyses},
             read_result(layout.group("scans.tsv"), text=["reason"]),
             read_result(layout.group("volumes.tsv")),
+            load_atlas(atlas),
         )
 
     @property
@@ -93,6 +96,11 @@ class Results:
         """The reason, by analysis."""
         failures = {name: r.failure for name, r in self.analyses.items() if r.failure}
         return self.study.left_out | failures
+
+    @property
+    def alerts(self) -> list[str]:
+        """The analyses' warnings that bear on their conclusions."""
+        return list(dict.fromkeys(alert for r in self.analyses.values() for alert in r.alerts))
 
     def file(self, name: str) -> Path | None:
         """A file under ``group``, if an analysis of this run wrote it."""

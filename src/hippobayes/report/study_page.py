@@ -6,7 +6,6 @@ from functools import reduce
 from operator import getitem
 from pathlib import Path
 
-from hippobayes.atlas.model import load_atlas
 from hippobayes.io.atomic import write_text
 from hippobayes.io.layout import Layout
 from hippobayes.pipeline.settings import leaves, schema
@@ -17,26 +16,16 @@ from hippobayes.report.methods import Methods, describe_methods
 from hippobayes.report.pages import VERDICTS, write_page
 from hippobayes.report.paths import methods_path
 from hippobayes.report.results import Results
-from hippobayes.report.section_images import morphometry_section, voxelwise_section
 from hippobayes.report.section_scans import scans_section
-from hippobayes.report.section_scores import classification_section, prognosis_section
-from hippobayes.report.section_volumes import volumes_section
-
-_DRAWN_SECTIONS = (
-    volumes_section,
-    classification_section,
-    prognosis_section,
-    morphometry_section,
-    voxelwise_section,
-)
+from hippobayes.report.sections import report_parts
 
 
 def write_report(layout: Layout, analyses: Iterable[str], atlas: Path) -> None:
     """Report on the run that made the tables under `layout`, with these group `analyses`."""
-    results = Results.read(layout, analyses)
+    results = Results.read(layout, analyses, atlas)
     with open_gallery(layout, results.study.simulated) as gallery:
-        drawn = [section(results, gallery) for section in _DRAWN_SECTIONS]
-    methods = describe_methods(results, load_atlas(atlas))
+        drawn = [part.section(results, gallery) for part in report_parts() if part.section]
+    methods = describe_methods(results)
     write_text(methods_path(layout), methods.text)
     sections = [scans_section(results), *drawn, _methods(methods), _settings(results)]
     write_page(
@@ -47,7 +36,7 @@ def write_report(layout: Layout, analyses: Iterable[str], atlas: Path) -> None:
         problems=summary.problems(results),
         main_result=summary.main_result(results),
         not_run=results.not_run,
-        notes=results.study.notes,
+        notes=[*results.alerts, *results.study.notes],
         sections=[section for section in sections if section.blocks],
     )
 

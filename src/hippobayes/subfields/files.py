@@ -69,10 +69,12 @@ class Chains:
     def verdict(self, test: int) -> Record:
         return read_record(check_record(self.layout, self.scan, self.hemi, self.method, test))
 
-    def traces(self, count: int, ends: list[int]) -> list["Trace"]:
-        from hippobayes.subfields.chains import Trace, read_chunk
 
-        return [
-            Trace.joined([read_chunk(self.chunk(chain, end))[1] for end in ends])
-            for chain in range(1, count + 1)
-        ]
+def read_traces(chains: Chains, count: int, ends: list[int]) -> list["Trace"]:
+    """Each of `count` chains' draws, from the chunks that end at `ends`."""
+    from hippobayes.subfields.chains import Trace, read_chunk
+
+    return [
+        Trace.joined([read_chunk(chains.chunk(chain, end))[1] for end in ends])
+        for chain in range(1, count + 1)
+    ]

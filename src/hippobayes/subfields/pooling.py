@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.subfields.draws import Draws
-from hippobayes.subfields.files import Chains
+from hippobayes.subfields.files import Chains, read_traces
 from hippobayes.subfields.images import PICTURED_DRAWS
 from hippobayes.subfields.model import Fit, Parameters
 from hippobayes.subfields.schedule import Schedule
@@ -25,7 +25,7 @@ class PooledChains:
 def pool_chains(chains: Chains, fit: Fit, sampling: SamplingSettings) -> PooledChains:
     schedule, anatomy = Schedule.of(sampling), fit.model.anatomy
     verdict = chains.verdict(schedule.tests[-1]).metrics
-    traces = chains.traces(sampling.chains, schedule.ends_up_to(int(verdict["draws"])))
+    traces = read_traces(chains, sampling.chains, schedule.ends_up_to(int(verdict["draws"])))
     names = ("volumes", "variances", "means", "sds")
     stacked = [np.array([getattr(trace, name) for trace in traces]) for name in names]
     draws = Draws(anatomy.structures, anatomy.classes, *stacked)

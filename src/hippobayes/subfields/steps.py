@@ -108,8 +108,9 @@ def check_step(
     import numpy as np
 
     from hippobayes.mcmc.summaries import diagnose
+    from hippobayes.subfields.files import read_traces
 
-    ess, rhat = diagnose(np.array([t.volumes for t in chains.traces(stopping.chains, ends)]))
+    ess, rhat = diagnose(np.array([t.volumes for t in read_traces(chains, stopping.chains, ends)]))
     converged = bool(ess.min() >= stopping.min_ess and rhat.max() <= stopping.max_rhat)
     metrics = {
         "draws": ends[-1],
