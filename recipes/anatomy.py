@@ -15,7 +15,6 @@ from hippobayes.atlas.meshing import blur, distance_to
 from hippobayes.numerics.grid import Grid
 
 SUBFIELDS = ("presubiculum", "subiculum", "CA1", "CA2/3", "CA4/DG")
-FLUID = ("ventricle", "CSF")
 WHITE = ("white matter", "deep grey matter")
 PULVINAR_Y_MM = (-30.0, -26.0)  # in template space, between which its front fades out
 Volumes = dict[str, FloatArray]  # by label, each (x, y, z)
@@ -35,9 +34,6 @@ class AnatomySettings:
     cleft_share: float = 0.45  # the chance of CSF just above the hippocampus, whatever SAMSEG has
     cleft_mm: float = 2.5  # how far that reaches
     uncal_share: float = 0.18  # the same chance within the amygdala, where the horn opens last
-    wall_share: float = 0.25  # of the voxels between CSF and white matter that hold both
-    rim_share: float = 0.6  # of the white matter beside grey matter that is dimmed by it
-    rim_mm: float = 1.0  # how far that reaches
     pulvinar_share: float = 0.5  # of the deep grey matter beside the tail that is as dark as cortex
 
 
@@ -49,8 +45,7 @@ def label_volumes(
     total = sum(volumes.values())
     volumes = {name: volume / total for name, volume in volumes.items()}
     hippocampus = volumes["hippocampus"]
-    volumes = _with_wall(_with_cleft(grid, volumes, settings), settings.wall_share)
-    volumes = _with_pulvinar(grid, _with_rim(grid, volumes, settings), settings.pulvinar_share)
+    volumes = _with_pulvinar(grid, _with_cleft(grid, volumes, settings), settings.pulvinar_share)
     alveus = _alveus(grid, volumes, settings.alveus_mm)
     del volumes["hippocampus"]
     volumes |= {
@@ -78,23 +73,6 @@ def _with_cleft(grid: Grid, volumes: Volumes, settings: AnatomySettings) -> Volu
     near = np.exp(-((distance_to(hippocampus, grid) / settings.cleft_mm) ** 2))
     volumes = _take(volumes, WHITE, "ventricle", settings.cleft_share * facing * near)
     return _take(volumes, ("amygdala",), "ventricle", settings.uncal_share * facing * near)
-
-
-def _with_wall(volumes: Volumes, share: float) -> Volumes:
-    """Voxels that mix CSF and white matter look like grey matter, so they need a label."""
-    fluid, white = (sum(volumes[name] for name in names) for names in (FLUID, WHITE))
-    mixed = 4 * fluid * white / (fluid + white + 1e-9) ** 2
-    return _take(volumes | {"wall": np.zeros_like(fluid)}, FLUID + WHITE, "wall", share * mixed)
-
-
-def _with_rim(grid: Grid, volumes: Volumes, settings: AnatomySettings) -> Volumes:
-    """White matter that shares its voxels with grey, as the sheet under the hippocampus does.
-
-    Without it, a thin sheet passes for grey, and the hippocampus leaks into the cortex beneath.
-    """
-    grey = blur(volumes["hippocampus"] + volumes["cortex"], settings.rim_mm, grid)
-    share = settings.rim_share * np.clip(2 * grey, 0, 1)
-    return _take(volumes | {"rim": np.zeros_like(grey)}, ("white matter",), "rim", share)
 
 
 def _with_pulvinar(grid: Grid, volumes: Volumes, share: float) -> Volumes:

@@ -27,16 +27,14 @@ CLASSES = (
     IntensityClass("grey matter", (1.0, 0.0, 0.0)),
     IntensityClass("white matter", (0.0, 1.0, 0.0)),
     IntensityClass("CSF", (0.0, 0.0, 1.0)),
-    IntensityClass("thin white matter", (0.4, 0.55, 0.05)),
     IntensityClass("choroid plexus", (0.5, 0.0, 0.5)),
     IntensityClass("deep grey matter", (0.4, 0.6, 0.0)),
-    IntensityClass("CSF and white matter", (0.0, 0.5, 0.5)),
     # As grey as the hippocampus, but without its layers. Nothing else parts the two in the young.
     IntensityClass("amygdala", (1.0, 0.0, 0.0), uniform=True),
     IntensityClass("stratum", (0.75, 0.25, 0.0)),
 )
 LABELS = (
-    Label("fimbria", "#f0e442", "thin white matter", True, True),
+    Label("fimbria", "#f0e442", "white matter", True, True),
     Label("presubiculum", "#cc79a7", "grey matter", True, True),
     Label("subiculum", "#0072b2", "grey matter", True, True),
     Label("CA1", "#d55e00", "grey matter", True, True),
@@ -45,16 +43,14 @@ LABELS = (
     Label("tail", "#56b4e9", "grey matter", True, True),
     Label("fissure", "#7b3294", "CSF", False, True),
     Label("stratum", "#8c510a", "stratum", True, True),
-    Label("alveus", "#fff5d6", "thin white matter", False, False),
+    Label("alveus", "#fff5d6", "white matter", False, False),
     Label("cortex", "#808080", "grey matter", False, False),
     Label("amygdala", "#8fa8a8", "amygdala", False, False),
     Label("white matter", "#e6e6e6", "white matter", False, False),
-    Label("rim", "#cccccc", "thin white matter", False, False),
     Label("deep grey matter", "#b3aa99", "deep grey matter", False, False),
     Label("pulvinar", "#99917f", "grey matter", False, False),
     Label("ventricle", "#1a1a40", "CSF", False, False),
     Label("choroid plexus", "#4d5980", "choroid plexus", False, False),
-    Label("wall", "#666680", "CSF and white matter", False, False),
     Label("CSF", "#1a1a1a", "CSF", False, False),
 )
 # SAMSEG's labels by ours. The rest (bone, dura, vessels) is dark in a T1, and counts as CSF.
@@ -110,6 +106,7 @@ def default_atlas(recipe: Recipe) -> Atlas:
         tuple(entry for entry in recipe.classes if entry.name in used),
         recipe.variation,
         provenance,
+        follows_outline=True,
     )
 
 

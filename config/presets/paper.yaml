@@ -6,6 +6,9 @@ subfields:
   variation_mm: 0
   spacing_mm: 0.5
   likelihood_power: 1
+  partial_volume: false
+  outline_sd: null
+  boundary_sd_mm: 0
 sampling:
   sampler: paper
   chains: 1

@@ -54,3 +54,8 @@ wildcard_constraints:
 def scan_records(*steps):
     """The records of some steps, for every scan."""
     return [LAYOUT.record(scan, step) for scan in SCANS for step in steps]
+
+
+def corrected_mask(wildcards):
+    """The path of the user's mask of one hippocampus, or an empty string."""
+    return STUDY.masks.get(wildcards.scan, {}).get(wildcards.hemi, "")

@@ -2,12 +2,14 @@
 #
 # The DAG is static. Every chunk up to the cap is planned, and one after convergence does nothing.
 
+from hippobayes.pipeline.sources import fingerprint
 from hippobayes.subfields.files import check_record, chunk_record
 from hippobayes.subfields.schedule import Schedule
 from hippobayes.subfields.settings import (
     SamplerSettings,
     SamplingSettings,
     StoppingRule,
+    SubfieldSettings,
 )
 
 SAMPLING = config["sampling"]
@@ -54,7 +56,9 @@ rule fit_mesh:
     resources:
         **needs(mem_mb=700, minutes=2),
     params:
-        settings=config["subfields"],
+        settings=settings_for(SubfieldSettings, config["subfields"], without=["masks"]),
+        mask=corrected_mask,
+        mask_state=lambda w: fingerprint(corrected_mask(w)),
         code=code_hash("fit_mesh.py"),
     script:
         "../scripts/fit_mesh.py"

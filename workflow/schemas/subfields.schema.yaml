@@ -29,3 +29,27 @@ properties:
     exclusiveMinimum: 0
     maximum: 1
     default: null
+  partial_volume:
+    description: Whether a voxel may hold two tissues. The paper's model has one in each.
+    type: boolean
+    default: true
+  outline_sd:
+    description: >-
+      SD of the outline's error as a measurement of a voxel's share of hippocampus. With null, the
+      outline only places the mesh, as in the paper.
+    type: [number, "null"]
+    minimum: 0.1
+    default: 0.25
+  boundary_sd_mm:
+    description: >-
+      SD of the distance by which the true surface lies outside the modelled one, all over a
+      hippocampus. It enters the posterior of every volume; 0 is the paper's model.
+    type: number
+    minimum: 0
+    maximum: 1
+    default: 0.06
+  masks:
+    description: A folder of hippocampi that you traced or mended, used in place of the learnt outline.
+    type: [string, "null"]
+    format: path
+    default: null

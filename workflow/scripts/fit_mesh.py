@@ -7,8 +7,9 @@ from hippobayes.subfields.steps import fit_step
 
 layout, scan, hemi = begin(snakemake), snakemake.wildcards.scan, snakemake.wildcards.hemi
 settings = SubfieldSettings(**snakemake.params.settings)
+mask = snakemake.params.mask and Path(snakemake.params.mask)
 run_step(
     snakemake.output[0],
     [snakemake.input.tissues],
-    lambda: fit_step(layout, scan, hemi, Path(snakemake.input.atlas), settings),
+    lambda: fit_step(layout, scan, hemi, Path(snakemake.input.atlas), settings, mask),
 )

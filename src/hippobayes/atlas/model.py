@@ -13,7 +13,7 @@ from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.bundled import bundled
 from hippobayes.mesh.geometry import orient, signed_volumes
 
-ATLAS_FORMAT = ArchiveFormat("atlas", 2)
+ATLAS_FORMAT = ArchiveFormat("atlas", 3)
 WHOLE = "hippocampus"  # the name that outputs give to the sum of the labels in the hippocampus
 MIRROR = np.array([-1.0, 1.0, 1.0])  # takes one side of template space to the other
 
@@ -59,6 +59,7 @@ class Atlas:
     classes: tuple[IntensityClass, ...]
     variation: Variation
     provenance: dict[str, Any] = field(default_factory=dict)  # how it was made; plain JSON
+    follows_outline: bool = False  # its whole hippocampus is what the learnt outline draws
 
     @property
     def label_classes(self) -> IntArray:
@@ -108,6 +109,7 @@ def save_atlas(path: Path, atlas: Atlas) -> None:
         "classes": [asdict(entry) for entry in atlas.classes],
         "variation": asdict(atlas.variation),
         "provenance": atlas.provenance,
+        "follows_outline": atlas.follows_outline,
     }
     ATLAS_FORMAT.write(path, arrays, header, compress=True)
 
@@ -125,6 +127,7 @@ def load_atlas(path: Path) -> Atlas:
             tuple(IntensityClass(**c | {"tissue": tuple(c["tissue"])}) for c in header["classes"]),
             Variation(**header["variation"]),
             header["provenance"],
+            header.get("follows_outline", False),  # from format 3
         )
         _check(atlas)
     except (KeyError, TypeError, ValueError) as error:

@@ -35,6 +35,7 @@ _FLAG_KEYS = {
     "preset": "preset",
     "participants": "participants",
     "participant_label": "participant_labels",
+    "masks": "subfields.masks",
     "group": "groups.column",
     "positive": "groups.positive",
     "control": "groups.control",
@@ -82,6 +83,9 @@ def _add_study_options(group: Any) -> None:
         metavar="ID",
         help="process only these people",
         **_SEVERAL,
+    )
+    group.add_argument(
+        "--masks", metavar="FOLDER", help="hippocampi that you traced or mended, named by scan"
     )
     group.add_argument("--group", metavar="COLUMN", help="the column of diagnoses")
     group.add_argument("--positive", metavar="VALUE", help="what means disease", **_SEVERAL)

@@ -98,9 +98,9 @@ class SegmentSubfields(SimpleInterface):
         atlas = Path(self.inputs.atlas) if isdefined(self.inputs.atlas) else default_atlas_path()
         tissue_fit_path(layout, _SCAN).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(self.inputs.fit, tissue_fit_path(layout, _SCAN))
-        for hemi in HEMISPHERES:
-            _passed(fit_step(layout, _SCAN, hemi, atlas, SubfieldSettings(**settings["subfields"])))
-        record = _passed(map_step(layout, _SCAN, settings["seed"]))
+        own = SubfieldSettings(**settings["subfields"])
+        sides = [_passed(fit_step(layout, _SCAN, hemi, atlas, own)) for hemi in HEMISPHERES]
+        record = _passed(map_step(layout, _SCAN, settings["seed"], sides))
         write_label_table(layout, atlas)
         self._results.update(
             segmentation=str(segmentation_path(layout, _SCAN, "map")),

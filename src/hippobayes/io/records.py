@@ -22,6 +22,7 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # QC metrics: columns of scans.tsv
     files: list[Path] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict)  # further columns of scans.tsv
 
     @property
     def alerts(self) -> list[str]:
@@ -32,7 +33,8 @@ class Record:
 def read_record(path: Path) -> Record:
     stored = json.loads(path.read_text(encoding="utf-8"))
     files = [path.parent / name for name in stored["files"]]
-    return Record(stored["failure"], stored["warnings"], stored[_METRICS], files)
+    texts = stored.get("texts", {})
+    return Record(stored["failure"], stored["warnings"], stored[_METRICS], files, texts)
 
 
 def write_record(path: Path, record: Record) -> None:
@@ -41,6 +43,7 @@ def write_record(path: Path, record: Record) -> None:
         "warnings": record.warnings,
         _METRICS: {name: float(value) for name, value in record.metrics.items()},
         "files": [_stored_name(Path(file), path) for file in record.files],
+        "texts": record.texts,
     }
     write_json(path, stored)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from hippobayes.arrays import FloatArray
+from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.numerics.jit import cached_njit
 
 _LEAST_EXPONENT = -50.0  # keeps far outliers from underflowing in every class at once
@@ -75,3 +75,23 @@ def expectations(
             for order, moment in enumerate(_moments(part, means[row], joint[row], scales)):
                 moments[order, row] += moment
     return marginal, moments
+
+
+@kernel
+def tabulated_expectations(
+    table: FloatArray, bins: IntArray, priors: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each point's likelihood, and Σ prior / likelihood in each bin, shaped like `table`.
+
+    `table` is (bins, components), and `priors` (points, components).
+    """
+    marginal, sums = np.empty(len(bins), np.float32), np.zeros_like(table)
+    for point in range(len(bins)):
+        row, prior, own = table[bins[point]], priors[point], sums[bins[point]]
+        likelihood = np.float32(1e-30)
+        for component in range(len(row)):
+            likelihood += row[component] * prior[component]
+        marginal[point], scale = likelihood, np.float32(1) / likelihood
+        for component in range(len(row)):
+            own[component] += prior[component] * scale
+    return marginal, sums

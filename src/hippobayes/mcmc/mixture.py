@@ -9,7 +9,7 @@ import numpy as np
 
 from hippobayes.arrays import FloatArray
 from hippobayes.mcmc import kernel_mixture
-from hippobayes.mcmc.hmc import State, hmc
+from hippobayes.mcmc.hmc import Energy, State, hmc
 from hippobayes.mcmc.metrics import BlockMetric, Metric
 
 
@@ -17,6 +17,16 @@ from hippobayes.mcmc.metrics import BlockMetric, Metric
 class Gaussians:
     means: FloatArray  # (classes,)
     variances: FloatArray  # (classes,)
+
+    @classmethod
+    def at(cls, position: FloatArray) -> "Gaussians":
+        means, logarithms = np.split(position, 2)
+        return cls(means, np.exp(logarithms))
+
+    @property
+    def position(self) -> FloatArray:
+        """(μ, log σ²), in which the sampler and the optimiser move."""
+        return np.concatenate([self.means, np.log(self.variances)])
 
     def scores(self, values: FloatArray) -> FloatArray:
         """(classes, points): distances from each mean, in SDs."""
@@ -58,6 +68,36 @@ class NormalGamma:
         variances = self.rate / rng.gamma(self.shape)
         return Gaussians(rng.normal(self.mean, np.sqrt(variances / self.weight)), variances)
 
+    def energy(self, gaussians: Gaussians) -> tuple[float, FloatArray]:
+        """−log density of (μ, log σ²), less a constant, and its gradient."""
+        spread = self._spread(gaussians)
+        by_mean = self.weight * (gaussians.means - self.mean) / gaussians.variances
+        energy = (self.shape + 0.5) @ np.log(gaussians.variances) + spread.sum()
+        return energy, np.concatenate([by_mean, self.shape + 0.5 - spread])
+
+    def metric(self, gaussians: Gaussians, slopes: FloatArray, tempering: float) -> BlockMetric:
+        """The information about (μ, log σ²), given each point's (2 × classes, points) gradient."""
+        own = np.concatenate([self.weight / gaussians.variances, self._spread(gaussians)])
+        return BlockMetric(np.empty((0, 3, 3)), tempering * slopes @ slopes.T + np.diag(own))
+
+    def _spread(self, gaussians: Gaussians) -> FloatArray:
+        squares = self.weight * (gaussians.means - self.mean) ** 2
+        return (self.rate + squares / 2) / gaussians.variances
+
+
+def is_representable(position: FloatArray) -> bool:
+    """Whether the variances at `position` are within what float32 can work with."""
+    return bool(np.abs(position[len(position) // 2 :]).max() < 30)
+
+
+def move_gaussians(
+    gaussians: Gaussians, energy: Energy, metric: Metric, rng: np.random.Generator
+) -> Gaussians:
+    """One short Hamiltonian trajectory."""
+    step = rng.uniform(0.3, 0.6)
+    state, _ = hmc(State.at(gaussians.position, energy), energy, metric, step, 3, rng)
+    return Gaussians.at(state.position)
+
 
 def draw_categories(probabilities: FloatArray, rng: np.random.Generator) -> np.ndarray:
     """One draw from each column of (categories, points) weights, which need not sum to one."""
@@ -91,30 +131,26 @@ class Mixture:
             powers = self.values.astype(float) ** np.arange(3)[:, None]
             sums = np.array([np.bincount(labels, row, len(self.priors)) for row in powers], float)
             return self.hyperprior.given(*sums).draw(rng)
-        start = np.concatenate([gaussians.means, np.log(gaussians.variances)])
-        step = rng.uniform(0.3, 0.6)
-        state, _ = hmc(State.at(start, self.energy), self.energy, metric, step, 3, rng)
-        return _unpack(state.position)
+        return move_gaussians(gaussians, self.energy, metric, rng)
 
     def energy(self, position: FloatArray) -> tuple[float, FloatArray]:
         """−log posterior of (μ, log σ²), and its gradient."""
-        if not np.abs(position[len(self.priors) :]).max() < 30:
+        if not is_representable(position):
             return np.inf, position
-        gaussians, prior = _unpack(position), self.hyperprior
+        gaussians = Gaussians.at(position)
         marginal, expected = self._expect(gaussians)
+        energy = self.hyperprior.energy(gaussians)[0]
         # By Fisher's identity the gradient is that of the expected complete-data posterior.
-        slopes = _gradient(expected, gaussians)
-        energy = (prior.shape + 0.5) @ np.log(gaussians.variances) + _spread(prior, gaussians).sum()
+        slopes = expected.energy(gaussians)[1]
         return energy - self.tempering * np.log(marginal).sum(dtype=np.float64), slopes
 
     def metric(self, gaussians: Gaussians) -> BlockMetric:
         """The information about (μ, log σ²), by outer products of gradients."""
-        scores, prior = gaussians.scores(self.values), self.hyperprior
+        scores = gaussians.scores(self.values)
         shares = gaussians.responsibilities(self.values, self.priors)
         by_mean = shares * scores / np.sqrt(gaussians.variances)[:, None]
         slopes = np.vstack([by_mean, shares * (scores**2 - 1) / 2])
-        own = np.concatenate([prior.weight / gaussians.variances, _spread(prior, gaussians)])
-        return BlockMetric(np.empty((0, 3, 3)), self.tempering * slopes @ slopes.T + np.diag(own))
+        return self.hyperprior.metric(gaussians, slopes, self.tempering)
 
     def _expect(self, gaussians: Gaussians) -> tuple[FloatArray, NormalGamma]:
         """The E step: each point's likelihood, and the posterior given the expected labels."""
@@ -125,18 +161,3 @@ class Mixture:
         counts, first, second = self.tempering * moments
         sums = first + counts * means
         return marginal, self.hyperprior.given(counts, sums, second + (first + sums) * means)
-
-
-def _unpack(position: FloatArray) -> Gaussians:
-    means, logarithms = np.split(position, 2)
-    return Gaussians(means, np.exp(logarithms))
-
-
-def _spread(prior: NormalGamma, gaussians: Gaussians) -> FloatArray:
-    squares = prior.weight * (gaussians.means - prior.mean) ** 2
-    return (prior.rate + squares / 2) / gaussians.variances
-
-
-def _gradient(prior: NormalGamma, gaussians: Gaussians) -> FloatArray:
-    by_mean = prior.weight * (gaussians.means - prior.mean) / gaussians.variances
-    return np.concatenate([by_mean, prior.shape + 0.5 - _spread(prior, gaussians)])

@@ -12,6 +12,7 @@ from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
 from hippobayes.pipeline.analyses import planned_analyses, volume_steps
 from hippobayes.pipeline.cleanup import remove_partial_files, withdraw_stale_results
+from hippobayes.pipeline.earlier_model import keep_earlier_tables
 from hippobayes.pipeline.environment import prepare_environment
 from hippobayes.pipeline.events import EVENT, Job, Planned, Refused, Started
 from hippobayes.pipeline.jobs import COMPILER_LOCKS
@@ -84,6 +85,7 @@ def start_run(study: Study, workflow: Any) -> None:
         claim(Path())
     remove_partial_files(Layout(Path()))
     shutil.rmtree(COMPILER_LOCKS, ignore_errors=True)
+    keep_earlier_tables(Layout(Path()))
     save_study(Layout(Path()), study)
     streamline_scheduler(workflow, study.processed)
     analyses = planned_analyses(study)

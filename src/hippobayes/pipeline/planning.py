@@ -9,6 +9,9 @@ from hippobayes.analysis import Analysis, Config
 from hippobayes.errors import InputError
 from hippobayes.io.discovery import ID_COLUMNS, Discovery, discover
 from hippobayes.io.layout import Layout
+from hippobayes.io.mask_files import find_masks
+from hippobayes.pipeline.earlier_model import model_notes
+from hippobayes.subfields.version import MODEL_VERSION
 from hippobayes.io.names import match_entities
 from hippobayes.io.problems import Problems
 from hippobayes.io.scans import Scan, scan_name
@@ -40,7 +43,12 @@ def plan_study(config: Config) -> Study:
         scans={scan.name: scan for scan in found.scans},
         subjects_dir=str(found.subjects_dir) if found.subjects_dir else None,
         simulated=settings.input is None or _is_simulated(Path(settings.input)),
+        notes=[*study.notes, *model_notes(Layout(Path(settings.output)))],
+        model_version=MODEL_VERSION,
     )
+    if found.scans and (folder := config["subfields"]["masks"]):
+        with problems.gathered():
+            study = _with_masks(study, Path(folder), Path(settings.output), problems)
     if found.scans:
         study = _selected(study, settings, problems)
     problems.raise_any()
@@ -142,6 +150,13 @@ def _roster(table: Table, scans: list[Scan], settings: StudySettings, own: bool)
             f"it holds {listing(values)}"
         )
     return join_table(table, scans, settings, lists_scans=own)
+
+
+def _with_masks(study: Study, folder: Path, output: Path, problems: Problems) -> Study:
+    def scans_called(identifier: str, where: str) -> set[str]:
+        return _scans_called(identifier, study, where)
+
+    return replace(study, masks=find_masks(folder, output, scans_called, problems))
 
 
 def _selected(study: Study, settings: StudySettings, problems: Problems) -> Study:

@@ -34,6 +34,7 @@ def provenance(layout: Layout, study: Study, settings: Config) -> dict[str, Any]
     resources = bundled("resources")
     return {
         "versions": versions(),
+        "model_version": study.model_version,
         "seed": settings["seed"],
         "settings": dict(settings),
         "simulated": study.simulated,

@@ -19,21 +19,24 @@ class ScanStatus:
     status: str  # ok, warn or failed
     reason: str | None = None
     metrics: dict[str, float] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
 
 
 def judge_scan(layout: Layout, scan: str, steps: Sequence[str]) -> ScanStatus:
     """A step towards the volumes fails the scan. A later one only warns: the volumes stand."""
     metrics: dict[str, float] = {}
+    texts: dict[str, str] = {}
     warnings: list[str] = []
     for step in steps:
         record = read_record(layout.record(scan, step))
         metrics |= record.metrics
+        texts |= record.texts
         warnings += record.warnings
         if record.failure and step in _VOLUME_STEPS:
             return ScanStatus("failed", _one_line([record.failure, *warnings]), metrics)
         if record.failure:
             warnings.append(f"{step}: {record.failure}")
-    return ScanStatus("warn" if warnings else "ok", _one_line(warnings) or None, metrics)
+    return ScanStatus("warn" if warnings else "ok", _one_line(warnings) or None, metrics, texts)
 
 
 def _one_line(messages: list[str]) -> str:
@@ -47,7 +50,8 @@ def scans_table(layout: Layout, study: Study, steps: Sequence[str]) -> pd.DataFr
         aside = study.set_aside.get(name)
         verdict = ScanStatus("failed", aside) if aside else judge_scan(layout, name, steps)
         identity = (name, scan.participant, scan.session)
-        rows.append((*identity, verdict.status, verdict.reason, scan.original_id, verdict.metrics))
+        further = verdict.metrics | verdict.texts
+        rows.append((*identity, verdict.status, verdict.reason, scan.original_id, further))
     scanned = {scan.participant for scan in study.scans.values()}
     rows += [
         (None, name, None, "failed", "no scan was found", person.original_id, {})

@@ -40,6 +40,8 @@ class Study:
     table: str | None = None
     subjects_dir: str | None = None  # where the input is a FreeSurfer subjects folder
     simulated: bool = False
+    masks: dict[str, dict[str, str]] = field(default_factory=dict)  # paths, by scan and side
+    model_version: int = 1  # of the segmentation; the plans of the first do not give it
 
     @property
     def processed(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hippobayes.io.layout import Layout
@@ -17,6 +18,7 @@ VOLUME_COLUMNS = [
     *("hemi", "structure", "method", "volume_mm3", "sd_mm3", "low_mm3", "high_mm3"),
     *("ess", "rhat", "icv_mm3"),
 ]
+_ORIGIN = ["model", "outline_L", "outline_R"]
 _UNITS = {"_mm3": "mm^3", "_mm": "mm", "_ml": "mL", "_percent": "%", "_s": "s", "_deg": "degrees"}
 
 
@@ -66,7 +68,7 @@ def write_volumes(
     """Write the long table, and a `wide` copy with a row a scan, also as a `workbook`."""
     scans = scans_table(layout, study, steps)
     scans = scans[scans["status"].ne("failed")]
-    scans = scans.reindex(columns=[*ID_COLUMNS, "original_id", "status", "icv_mm3"])
+    scans = scans.reindex(columns=[*ID_COLUMNS, "original_id", "status", "icv_mm3", *_ORIGIN])
     methods = ["map", "mcmc"] if "posterior" in steps else ["map"]
     parts = [
         read_result(volumes_path(layout, scan, method)).assign(scan=scan)
@@ -75,9 +77,14 @@ def write_volumes(
     ]
     volumes = pd.concat(parts) if parts else pd.DataFrame({"scan": scans["scan"]})
     volumes = scans[[*ID_COLUMNS, "icv_mm3"]].merge(volumes, on="scan")
+    origin = scans.set_index("scan").loc[volumes["scan"], _ORIGIN].set_index(volumes.index)
+    is_left = volumes.get("hemi") == "L"
+    volumes["model"] = origin["model"]
+    volumes["outline"] = np.where(is_left, origin["outline_L"], origin["outline_R"])
     further = [name for name in volumes if name not in VOLUME_COLUMNS]
     volumes = volumes.reindex(columns=VOLUME_COLUMNS + further)
-    side_by_side = scans.join(_side_by_side(volumes), on="scan")
+    side_by_side = scans.drop(columns=_ORIGIN).join(_side_by_side(volumes), on="scan")
+    side_by_side = side_by_side.join(scans[_ORIGIN])
     write_workbook(workbook, side_by_side)
     # A spreadsheet would run an ID such as =1+1 as a formula, so only the workbook has them.
     write_table(wide, side_by_side.drop(columns="original_id"))

@@ -62,6 +62,7 @@ def _subfields(results: Results, atlas: Atlas) -> Iterator[str]:
         f"({len(atlas.vertices):,} vertices, stiffness {stiffness:g} per mm³{smooth}) and a "
         "Gaussian model of the intensities (Van Leemput et al., 2009)."
     )
+    yield from _outline(results, atlas)
     yield _atlas_source(results)
     parts = joined(label.name for label in atlas.labels if label.in_hippocampus)
     yield f"The whole hippocampus comprised {parts}."
@@ -70,6 +71,21 @@ def _subfields(results: Results, atlas: Atlas) -> Iterator[str]:
     weight = f"of {exponent:g}" if exponent else "set by the smoothness of the residuals"
     tempered = f", and tempered with an exponent {weight} to allow for correlated errors"
     yield f"The likelihood was evaluated {where}{'' if exponent == 1 else tempered}."
+
+
+def _outline(results: Results, atlas: Atlas) -> Iterator[str]:
+    own, scans = results.settings["subfields"], results.scans
+    entered = ", which also entered the likelihood" * bool(own["outline_sd"] and atlas.follows_outline)
+    yield (
+        "The mesh was placed on an outline of the whole hippocampus from a convolutional network "
+        f"trained on public data (Antonelli et al., 2022; Billot et al., 2023){entered}."
+    )
+    if corrected := int(scans.filter(regex="^outline_[LR]$").eq("corrected").to_numpy().sum()):
+        yield f"A corrected mask replaced {corrected} of the outlines."
+    if own["partial_volume"]:
+        yield "Voxels could hold two tissues, and counted by their fractions."
+    if "model" in scans:
+        yield f"The model's identifier was {joined(scans['model'].dropna().unique())}."
 
 
 def _atlas_source(results: Results) -> str:
@@ -105,4 +121,6 @@ def _sampling(results: Results) -> Iterator[str]:
     )
     if own["fixed_intensities"]:
         yield "Further chains held the intensity parameters at their most probable values."
+    if offset := results.settings["subfields"]["boundary_sd_mm"]:
+        yield f"Each draw included an offset of the outer surface with an SD of {offset:g} mm."
     yield "Volumes are posterior means, with posterior standard deviations and 95% intervals."

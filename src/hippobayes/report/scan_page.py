@@ -45,6 +45,7 @@ def write_scan_page(
         content["plain"] = views.plain_panels(read_conformed(conformed).image)
     verdict = judge_scan(layout, scan, steps)
     metrics = {name: formats.significant(value) for name, value in verdict.metrics.items()}
+    metrics |= verdict.texts
     content |= {"scan": scan, "verdict": verdict, "metrics": metrics, "simulated": simulated}
     write_page(page_path(layout, scan), "scan.html", **content)
 
@@ -107,7 +108,7 @@ def _volume_rows(volumes: pd.DataFrame, draws: Draws | None) -> list[dict[str, A
                 "ess": formats.number(pooled.ess),
                 "rhat": formats.number(pooled.rhat, 2),
                 "density": sparks.density(means, variances, (point.volume_mm3, point.sd_mm3)),
-                "traces": sparks.traces(means),
+                "traces": sparks.traces(draws.chain_volumes[..., column]),
             }
         rows.append(row)
     return rows

@@ -14,7 +14,8 @@ from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import Transition
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians
-from hippobayes.subfields.model import Fit, Parameters, Posterior
+from hippobayes.subfields.model import Fit, Parameters
+from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SamplerSettings
 from hippobayes.subfields.transitions import SAMPLERS, Steps
 

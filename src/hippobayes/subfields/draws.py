@@ -6,7 +6,7 @@ from pathlib import Path
 from hippobayes.arrays import FloatArray
 from hippobayes.io.archive import ArchiveFormat
 
-_FORMAT = ArchiveFormat("volume draws", 1)
+_FORMAT = ArchiveFormat("volume draws", 2)
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Draws:
     variances: FloatArray  # (chains, draws, structures) mm⁶: the variance about it, eq. 12
     means: FloatArray  # (chains, draws, classes), with white matter near 100
     sds: FloatArray  # (chains, draws, classes)
+    chain_volumes: FloatArray  # `volumes` before the boundary error: convergence is judged on these
 
 
 def write_draws(path: Path, draws: Draws) -> None:
@@ -28,5 +29,6 @@ def write_draws(path: Path, draws: Draws) -> None:
 def read_draws(path: Path | str) -> Draws:
     """Open a scan's ``hemi-L_draws.npz`` or ``hemi-R_draws.npz``."""
     archive = _FORMAT.read(Path(path))
-    header = archive.header
-    return Draws(tuple(header["structures"]), tuple(header["classes"]), **archive.arrays)
+    header, arrays = archive.header, archive.arrays
+    arrays.setdefault("chain_volumes", arrays["volumes"])  # format 1 has no boundary error
+    return Draws(tuple(header["structures"]), tuple(header["classes"]), **arrays)

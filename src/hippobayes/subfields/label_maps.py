@@ -12,7 +12,9 @@ from hippobayes.mcmc.mixture import draw_categories
 from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.resampling import sample_measured
-from hippobayes.subfields.model import Anatomy, Fit, Parameters, Posterior
+from hippobayes.subfields.anatomy import Anatomy
+from hippobayes.subfields.model import Fit, Parameters
+from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.residual_bias import without_bias
 
 
@@ -41,10 +43,7 @@ class Canvas:
 
     def probabilities(self, estimates: Sequence[Parameters]) -> Iterator[FloatArray]:
         """For each estimate, (1 + reported labels, points): anything else, then each label."""
-        reported = self.posterior.model.anatomy.membership[:-1]
-        grouping = np.vstack([1 - reported.sum(axis=0), reported])
-        for estimate in estimates:
-            yield grouping @ self.posterior.label_probabilities(estimate)
+        return map(self.posterior.label_probabilities, estimates)
 
     def image(self, values: Array) -> Image:
         """(points,) or (channels, points) as an image, zero beyond the mask."""

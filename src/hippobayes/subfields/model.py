@@ -1,20 +1,22 @@
 """Everything that sampling one hippocampus needs, and the file that holds it."""
 
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.arrays import FloatArray
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.mcmc.metrics import BlockMetric
-from hippobayes.mcmc.mixture import Gaussians, Mixture, NormalGamma
-from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
+from hippobayes.mcmc.mixture import Gaussians, NormalGamma
+from hippobayes.mesh.deformation import DeformableMesh
+from hippobayes.numerics.grid import Image
+from hippobayes.numerics.resampling import sample
+from hippobayes.subfields.anatomy import Anatomy
 from hippobayes.subfields.residual_bias import TERMS
 
-_FORMAT = ArchiveFormat("subfield fit", 2)
+_FORMAT = ArchiveFormat("subfield fit", 3)
 _STORED_NAMES = {
     "model.observed.points": "model.evidence.points",
     "model.observed.values": "model.evidence.values",
@@ -22,27 +24,11 @@ _STORED_NAMES = {
     "model.observed.tempering": "model.evidence.power",
     "model.observed.bias": "model.evidence.shading",
 }
-
-
-@dataclass(frozen=True)
-class Anatomy:
-    """An atlas's labels, as arrays. Labels of one class share a Gaussian."""
-
-    probabilities: FloatArray  # (vertices, labels)
-    label_classes: IntArray  # (labels,)
-    membership: FloatArray  # (structures, labels), ones and zeros
-    structures: tuple[str, ...]  # the reported labels, then the whole
-    classes: tuple[str, ...]
-
-    @cached_property
-    def class_probabilities(self) -> FloatArray:
-        """(vertices, classes)."""
-        return self.probabilities @ np.eye(len(self.classes), dtype=np.float32)[self.label_classes]
-
-    @cached_property
-    def whole(self) -> FloatArray:
-        """(vertices,): the probability of the whole hippocampus."""
-        return self.probabilities @ self.membership[-1]
+_BEFORE_FORMAT_3: dict[str, Any] = {
+    "model.evidence.shading": np.zeros(TERMS),  # format 2 has this
+    "model.outline_sd": np.inf,
+    "model.boundary_sd": 0.0,
+}
 
 
 @dataclass(frozen=True)
@@ -71,50 +57,15 @@ class Model:
     anatomy: Anatomy
     observed: ObservedVoxels
     hyperprior: NormalGamma
+    outline: Image | None = None  # the share of hippocampus in each voxel, learnt or traced
+    outline_sd: float = np.inf  # of its error; if infinite, the likelihood leaves it out
+    boundary_sd: float = 0.0  # mm by which the true surface may lie outside the modelled one
 
-
-class Posterior:
-    """A `Model`'s two conditionals: `energy` for the mesh, and `mixture` for the intensities."""
-
-    def __init__(self, model: Model, start: Parameters, owners: IntArray | None = None) -> None:
-        self.model = model
-        observed = model.observed
-        self.energy = MeshEnergy(
-            model.mesh,
-            observed.points,
-            start.deformation,
-            tempering=observed.tempering,
-            owners=owners,
-        )
-        self.condition_on(start.gaussians)
-
-    def condition_on(self, gaussians: Gaussians) -> None:
-        densities = gaussians.densities(self.model.observed.values)
-        self.energy.likelihood.set_mixture(self.model.anatomy.class_probabilities, densities.T)
-
-    def mixture(self, deformation: FloatArray) -> Mixture:
-        priors = self._interpolate(self.model.anatomy.class_probabilities, deformation)
-        observed = self.model.observed
-        return Mixture(observed.values, priors, self.model.hyperprior, observed.tempering)
-
-    def label_probabilities(self, estimate: Parameters) -> FloatArray:
-        """(labels, points): eq. 9."""
-        anatomy = self.model.anatomy
-        joint = self._interpolate(anatomy.probabilities, estimate.deformation)
-        joint *= estimate.gaussians.densities(self.model.observed.values)[anatomy.label_classes]
-        joint /= joint.sum(axis=0)
-        return joint
-
-    def volumes(self, estimate: Parameters) -> tuple[FloatArray, FloatArray]:
-        """Each structure's mean volume in mm³ and its variance, given `estimate` (eq. 11, 12)."""
-        shares = np.minimum(self.model.anatomy.membership @ self.label_probabilities(estimate), 1)
-        voxel = self.model.observed.voxel_volume
-        means, variances = (a.sum(axis=1, dtype=float) for a in (shares, shares * (1 - shares)))
-        return voxel * means, voxel**2 * variances
-
-    def _interpolate(self, values: FloatArray, deformation: FloatArray) -> FloatArray:
-        self.energy.move(deformation)
-        return np.ascontiguousarray(self.energy.likelihood.interpolate(values).T)
+    def outline_at_points(self) -> FloatArray | None:
+        """(points,), if the likelihood has the outline."""
+        if self.outline is None or self.outline_sd == np.inf:
+            return None
+        return sample(self.outline, self.observed.points + self.centre)
 
 
 @dataclass(frozen=True)
@@ -137,8 +88,7 @@ def write_fit(path: Path, fit: Fit) -> None:
 def read_fit(path: Path) -> Fit:
     archive = _FORMAT.read(path)
     header = {name: tuple(v) if isinstance(v, list) else v for name, v in archive.header.items()}
-    first_format = {"model.evidence.shading": np.zeros(TERMS)}
-    fields: dict[str, Any] = first_format | header | archive.arrays
+    fields: dict[str, Any] = _BEFORE_FORMAT_3 | header | archive.arrays
     fields |= {name: fields[stored] for name, stored in _STORED_NAMES.items()}
 
     def under(prefix: str) -> dict:
@@ -150,6 +100,9 @@ def read_fit(path: Path) -> Fit:
         Anatomy(**under("model.anatomy.")),
         ObservedVoxels(**under("model.observed.")),
         NormalGamma(**under("model.hyperprior.")),
+        Image(**outline) if (outline := under("model.outline.")) else None,
+        fields["model.outline_sd"],
+        fields["model.boundary_sd"],
     )
     estimate = Parameters(fields["estimate.deformation"], Gaussians(**under("estimate.gaussians.")))
     metrics = BlockMetric(**under("mesh_metric.")), BlockMetric(**under("intensity_metric."))

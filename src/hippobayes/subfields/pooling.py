@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hippobayes.seeds import random_stream
+from hippobayes.subfields.boundary import with_boundary_error
 from hippobayes.subfields.draws import Draws
 from hippobayes.subfields.files import Chains, read_traces
 from hippobayes.subfields.images import PICTURED_DRAWS
@@ -22,13 +24,15 @@ class PooledChains:
     warnings: list[str]
 
 
-def pool_chains(chains: Chains, fit: Fit, sampling: SamplingSettings) -> PooledChains:
+def pool_chains(chains: Chains, fit: Fit, sampling: SamplingSettings, seed: int) -> PooledChains:
     schedule, anatomy = Schedule.of(sampling), fit.model.anatomy
     verdict = chains.verdict(schedule.tests[-1]).metrics
     traces = read_traces(chains, sampling.chains, schedule.ends_up_to(int(verdict["draws"])))
     names = ("volumes", "variances", "means", "sds")
-    stacked = [np.array([getattr(trace, name) for trace in traces]) for name in names]
-    draws = Draws(anatomy.structures, anatomy.classes, *stacked)
+    volumes, variances, means, sds = [np.array([getattr(trace, name) for trace in traces]) for name in names]
+    rng = random_stream(seed, "boundary", chains.method, chains.scan, chains.hemi)
+    moved = with_boundary_error(volumes, fit, rng)
+    draws = Draws(anatomy.structures, anatomy.classes, moved, variances, means, sds, volumes)
     rows = volume_rows(chains.hemi, chains.method, draws.structures, draws.volumes, draws.variances)
     for name in ("ess", "rhat"):
         rows[name] = [verdict[f"{name}_{i}"] for i in range(len(rows))]

@@ -11,6 +11,10 @@ class SubfieldSettings:
     variation_mm: float | None = None
     spacing_mm: float | None = None
     likelihood_power: float | None = None
+    partial_volume: bool = True
+    outline_sd: float | None = 0.25
+    boundary_sd_mm: float = 0.06
+    masks: str | None = None
 
 
 @dataclass(frozen=True)

@@ -30,22 +30,37 @@ def write_label_table(layout: Layout, atlas: Path) -> None:
 
 
 def fit_step(
-    layout: Layout, scan: str, hemi: str, atlas: Path, settings: SubfieldSettings
+    layout: Layout,
+    scan: str,
+    hemi: str,
+    atlas: Path,
+    settings: SubfieldSettings,
+    mask: Path | None = None,
 ) -> Record:
-    """Fit the atlas to one side."""
+    """Outline one side, unless there is a corrected `mask` of it, and fit the atlas there."""
     from hippobayes.atlas.model import load_atlas
-    from hippobayes.subfields.fit import fit_side, subject_of
+    from hippobayes.subfields.fit import fit_side
+    from hippobayes.subfields.masks import read_mask
     from hippobayes.subfields.model import write_fit
+    from hippobayes.subfields.qc import check_fit
+    from hippobayes.subfields.subject import outlined, subject_of
+    from hippobayes.subfields.version import model_name
     from hippobayes.tissues.files import load_tissue_fit
 
-    subject = subject_of(load_tissue_fit(layout, scan))
-    fit = fit_side(load_atlas(atlas).on_side(hemi), subject, settings)
+    tissues, own = load_tissue_fit(layout, scan), load_atlas(atlas).on_side(hemi)
+    traced = read_mask(mask, subject_of(tissues), own, hemi) if mask else None
+    fit = fit_side(own, outlined(subject_of(tissues), own, hemi, traced), settings)
     write_fit(fit_path(layout, scan, hemi), fit)
-    return Record(files=[fit_path(layout, scan, hemi)])
+    texts = {
+        "model": model_name(atlas, settings),
+        f"outline_{hemi}": "corrected" if traced else "learnt",
+    }
+    checked = check_fit(fit, tissues.affine, hemi)
+    return replace(checked, files=[fit_path(layout, scan, hemi)], texts=texts)
 
 
-def map_step(layout: Layout, scan: str, seed: int) -> Record:
-    """Publish both sides' point estimates."""
+def map_step(layout: Layout, scan: str, seed: int, sides: Sequence[Record]) -> Record:
+    """Publish both sides' point estimates, and pass on what the records of their fits say."""
     from hippobayes.subfields.images import write_images
     from hippobayes.subfields.model import read_fit
     from hippobayes.subfields.volumes import check_volumes, map_rows, write_rows
@@ -54,9 +69,14 @@ def map_step(layout: Layout, scan: str, seed: int) -> Record:
     table = volumes_path(layout, scan, "map")
     checked = check_volumes(write_rows(table, map(map_rows, fits, fits.values())))
     estimates = {hemi: [fit.estimate] for hemi, fit in fits.items()}
-    files = [table, *write_images(layout, scan, "map", fits, estimates, seed)]
     exponents = {f"likelihood_power_{h}": fit.model.observed.tempering for h, fit in fits.items()}
-    return replace(checked, metrics=checked.metrics | exponents, files=files)
+    left, right = sides
+    return Record(
+        warnings=[*left.warnings, *right.warnings, *checked.warnings],
+        metrics=checked.metrics | exponents | dict(sorted((left.metrics | right.metrics).items())),
+        files=[table, *write_images(layout, scan, "map", fits, estimates, seed)],
+        texts=left.texts | right.texts,
+    )
 
 
 def chunk_step(
@@ -133,7 +153,7 @@ def posterior_step(
 
     fits = {hemi: read_fit(fit_path(layout, scan, hemi)) for hemi in HEMISPHERES}
     pooled = {
-        (method, hemi): pool_chains(Chains(layout, scan, hemi, method), fit, sampling)
+        (method, hemi): pool_chains(Chains(layout, scan, hemi, method), fit, sampling, seed)
         for method in methods
         for hemi, fit in fits.items()
     }

@@ -8,7 +8,8 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.mcmc.hmc import Energy, State, Transition, hmc, windowed_hmc
 from hippobayes.mcmc.metrics import DiagonalMetric, Metric
-from hippobayes.subfields.model import Fit, Parameters, Posterior
+from hippobayes.subfields.model import Fit, Parameters
+from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SamplerSettings
 
 _WHOLE_SHARE = 0.25  # of the iterations

@@ -11,7 +11,8 @@ from hippobayes.atlas.model import WHOLE
 from hippobayes.io.records import Record
 from hippobayes.io.results import write_result
 from hippobayes.mcmc.summaries import pool_draws
-from hippobayes.subfields.model import Fit, Posterior
+from hippobayes.subfields.model import Fit
+from hippobayes.subfields.posterior import Posterior
 
 UNITS = dict.fromkeys(["volume_mm3", "sd_mm3", "low_mm3", "high_mm3"], "mm^3")
 MOST_ASYMMETRY = 0.3

@@ -1,5 +1,6 @@
 """Finding the brain in a scan: the affine start of unified segmentation."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -16,6 +17,9 @@ _SIZES = (0.84, 0.94)  # of a head, against the template
 _PITCHES = (-45, -30, -15, 0, 15, 30, 45)
 _TURNS = ((0, 0), (22, 0), (-22, 0), (0, 22), (0, -22))  # roll and yaw
 _CONVINCING = 0.7
+_LARGEST_SIZE = 1.07  # an ICV of about 2.3 litres
+_DILATION_MM = (4, 12)  # from the template's ventricles, over which larger ones fade out
+_Turns = tuple[tuple[int, int], ...]
 _Level = tuple[Image, Image, Image]
 
 
@@ -29,15 +33,38 @@ def align_head(image: Image, template: Template) -> Alignment:
     template = template.sparse
     scan = _flatten(scan)
     inside = coarsen(template.intracranial.data, template.intracranial.affine, 3.0)
-    stripped = template.blend({name: T1_LEVELS[name] for name in INTRACRANIAL})
-    patterns = [_flatten(coarsen(t1.data, t1.affine, 3.0)) for t1 in (template.t1, stripped)]
     found: list[tuple[Alignment, Image]] = []
-    for turns in (_TURNS[:1], _TURNS[1:]):
+    for patterns, turns in _attempts(template):
         found += [(_best_start(_level(scan, p, inside, 8.0), _poses(turns)), p) for p in patterns]
-        best, pattern = max(found, key=lambda pair: pair[0].correlation)
-        if best.correlation >= _CONVINCING:
+        best, pattern = max(found, key=lambda pair: _merit(pair[0]))
+        if _merit(best) >= _CONVINCING:
             break
     return refine(*_level(scan, pattern, inside, 5.0), best.matrix, steps=15)
+
+
+def _attempts(template: Template) -> Iterator[tuple[list[Image], _Turns]]:
+    """Patterns and turns to try: a usual head, one with huge ventricles, and a tilted one."""
+    heads = template.t1, template.blend({name: T1_LEVELS[name] for name in INTRACRANIAL})
+
+    def patterns(fluid: FloatArray | float) -> list[Image]:
+        signals = (head.data + fluid * (T1_LEVELS["ventricles"] - head.data) for head in heads)
+        return [_flatten(coarsen(signal, template.t1.affine, 3.0)) for signal in signals]
+
+    yield (usual := patterns(0.0)), _TURNS[:1]
+    ventricles = template.blend({"ventricles": 1})
+    distance = ndimage.distance_transform_edt(ventricles.data < 0.5, ventricles.voxel_size)
+    yielding = template.blend({"wm": 1, "deep": 1, "ventricles": 1}).data
+    yield patterns(np.interp(distance, _DILATION_MM, (1, 0)) * yielding), _TURNS[:1]
+    yield usual, _TURNS[1:]
+
+
+def _merit(alignment: Alignment) -> float:
+    """Its correlation, less a penalty for a size that no skull has.
+
+    From afar a whole head looks like a brain, and its ventricles like a larger brain's.
+    """
+    size = np.cbrt(abs(np.linalg.det(alignment.matrix)))
+    return alignment.correlation - max(float(size) - _LARGEST_SIZE, 0)
 
 
 def _flatten(volume: Image) -> Image:
@@ -61,7 +88,7 @@ def _level(scan: Image, pattern: Image, inside: Image, spacing: float) -> _Level
     return scan, pattern, region
 
 
-def _poses(turns: tuple[tuple[int, int], ...]) -> list[FloatArray]:
+def _poses(turns: _Turns) -> list[FloatArray]:
     return [
         size * Rotation.from_euler("xyz", [pitch, *turn], degrees=True).as_matrix()
         for size, pitch, turn in product(_SIZES, _PITCHES, turns)
@@ -72,4 +99,4 @@ def _best_start(level: _Level, poses: list[FloatArray]) -> Alignment:
     scan, pattern, region = level
     starts = search(scan, pattern, region, poses)[:4]
     refined = [refine(scan, pattern, region, start.matrix) for start in starts]
-    return max(refined, key=lambda alignment: alignment.correlation)
+    return max(refined, key=_merit)

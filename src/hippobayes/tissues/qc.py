@@ -1,16 +1,20 @@
 """The QC metrics by which a scan is judged, and their limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
-from hippobayes.numerics.resampling import sample
+from hippobayes.numerics.resampling import coarsen, sample
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
+
+_CISTERN_MM = 10.0  # the radius of the widest gap in a mask that counts as fluid
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,10 @@ LIMITS = (
 )
 
 
-def judge(metrics: dict[str, float]) -> list[str]:
+def judge(metrics: dict[str, float], limits: Sequence[Limit] = LIMITS) -> list[str]:
     """The warnings that `metrics` earn. Raises `ScanError` for the first that is past refusal."""
     warnings = []
-    for limit in (limit for limit in LIMITS if limit.metric in metrics):
+    for limit in (limit for limit in limits if limit.metric in metrics):
         value = metrics[limit.metric]
         said = f"{limit.complaint} ({limit.metric} is {_plain(value)}; the limit is "
         if limit.passed(value, limit.fail):
@@ -73,20 +77,47 @@ def fit_metrics(fit: TissueFit, template: Template) -> dict[str, float]:
     expected = head.t1.data[tuple(cavity[known].T)]
     varied = known.sum() > 100 and np.ptp(seen[known]) > 0
 
+    covered = _covered(scan)
+
     def coverage(points: FloatArray) -> float:
         # Through the affine: the warp would squeeze a cut-off structure into what is left.
-        return float(
-            np.isfinite(sample(scan, apply_affine(fit.affine, points), outside=np.nan)).mean()
-        )
+        return float((sample(covered, apply_affine(fit.affine, points), None) > 0.5).mean())
 
     return {
         "template_fit": float(np.corrcoef(seen[known], expected)[0, 1]) if varied else 0.0,
         "contrast": float((fit.means[1] - fit.means[0]) / np.sqrt(np.mean(fit.sds[:2] ** 2))),
+        "ghosting": ghosting(fit),
         "coverage_left": coverage(hippocampus[hippocampus[:, 0] < 0]),
         "coverage_right": coverage(hippocampus[hippocampus[:, 0] > 0]),
         "coverage_brain": coverage(apply_affine(grid, brain)),
         "icv_mm3": fit.icv_mm3,
     }
+
+
+def ghosting(fit: TissueFit) -> float:
+    """Ripples 3 to 10 mm long in deep white matter, as a share of its contrast with grey matter.
+
+    Motion leaves them. Noise is finer and the bias field coarser, and a median passes over lesions.
+    """
+    scan, size = np.nan_to_num(fit.corrected.data), fit.corrected.voxel_size
+    white = ndimage.uniform_filter(fit.probabilities.data[..., 1], np.rint(3 / size).clip(1)) > 0.5
+    deep = ndimage.minimum_filter(white, 2 * np.rint(4 / size).astype(int) + 1)
+    fine, coarse = (ndimage.gaussian_filter(scan, sd / size, truncate=2.5) for sd in (0.8, 1.6))
+    ripples = (fine - coarse)[deep]
+    spread = 1.48 * np.median(np.abs(ripples - np.median(ripples))) if deep.any() else 0.0
+    return float(spread / max(fit.means[1] - fit.means[0], 1e-6))
+
+
+def _covered(scan: Image) -> Image:
+    """1 where the scan was measured, and in the cisterns and sulci that a tight mask has emptied.
+
+    The closing leaves a cut through the head as it is.
+    """
+    measured = coarsen(np.isfinite(scan.data), scan.affine, 2.0)
+    margin = int(_CISTERN_MM / 2) + 2
+    beyond = ndimage.distance_transform_edt(np.pad(measured.data, margin) < 0.5, 2.0) > _CISTERN_MM
+    closed = ndimage.distance_transform_edt(~beyond, 2.0) > _CISTERN_MM
+    return Image(closed.astype(np.float32), measured.affine @ from_matvec(np.eye(3), [-margin] * 3))
 
 
 def _plain(value: float) -> str:

@@ -34,9 +34,12 @@ class Resolution:
     nodes: int  # between nodes
     blur: float  # SD of a Gaussian on the priors
     wavelength: float | None  # the warp's shortest; None fits the affine
+    moves: bool = True  # False fits the bias and the mixture alone
 
 
 RESOLUTIONS = (
+    # Until the bias is known, dim cortex passes for CSF and would draw the template inwards.
+    Resolution(10, samples=4, nodes=8, blur=2, wavelength=None, moves=False),
     Resolution(15, samples=4, nodes=8, blur=2, wavelength=None),
     Resolution(10, samples=3, nodes=8, blur=1, wavelength=None),
     Resolution(25, samples=3, nodes=8, blur=2, wavelength=24),
@@ -46,7 +49,7 @@ RESOLUTIONS = (
 # Weights of the energies, each integrated over mm³, against one observation per mm³.
 _MEMBRANE = 0.1
 _BENDING = 3.0  # mm²
-_BIAS_BENDING = 1e7  # mm⁴
+_BIAS_BENDING = 1e5  # mm⁴; a stiffer field cannot follow a 7 T scanner's
 _BIAS_WAVELENGTH_MM = 60
 _MOMENTUM = 0.5
 _SOLVER_ITERATIONS = 6
@@ -183,7 +186,9 @@ def _run_resolution(
     for remaining in range(resolution.passes, 0, -1):
         warp, tables = model.warp, model.mixture.fitting_tables()
         shares, sums = _expect(warp, model.node_table(), samples, priors, tables)
-        if resolution.wavelength is None:
+        if not resolution.moves:
+            moved = warp
+        elif resolution.wavelength is None:
             moved = _step_affine(warp, sums)
         else:
             # The last steps shrink, which averages out the jitter that sharp edges cause.

@@ -1,0 +1,82 @@
+"""The QC metrics of one hippocampus's fit, and their limits."""
+
+from dataclasses import replace
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from hippobayes.arrays import FloatArray
+from hippobayes.io.records import Record
+from hippobayes.numerics.grid import Grid, Image
+from hippobayes.numerics.resampling import sample
+from hippobayes.subfields.model import Fit
+from hippobayes.subfields.posterior import Posterior
+from hippobayes.subfields.subject import template_hippocampus
+from hippobayes.tissues.qc import Limit, judge
+
+# None fails the scan, since the other side's volumes stand.
+LIMITS = (
+    Limit("length", 0.75, -np.inf, "is too short: part of it may be missing or resected"),
+    Limit("fluid", 0.25, np.inf, "has fluid where the atlas has tissue"),
+    Limit("outline_dice", 0.75, -np.inf, "is badly fitted: the mesh and the outline disagree"),
+    Limit("outline_doubt", 0.3, np.inf, "has an uncertain outline"),
+    Limit("residual", 0.85, np.inf, "is badly fitted: the atlas does not explain the scan"),
+    Limit("local_contrast", 2.0, -np.inf, "has too little contrast with the white matter"),
+)
+_SIDES = {"L": "left", "R": "right"}
+
+
+def check_fit(fit: Fit, head_affine: FloatArray, hemi: str) -> Record:
+    """`head_affine` takes the template to the scan. The metrics' names end in the side."""
+    metrics = mesh_metrics(fit)
+    if fit.model.outline is not None:
+        expected = apply_affine(head_affine, template_hippocampus(hemi))
+        metrics |= outline_metrics(fit.model.outline, expected)
+    metrics = {f"{name}_{hemi}": value for name, value in metrics.items()}
+    name = f"the {_SIDES[hemi]} hippocampus"
+    limits = [
+        replace(limit, metric=f"{limit.metric}_{hemi}", complaint=f"{name} {limit.complaint}")
+        for limit in LIMITS
+    ]
+    return Record(warnings=judge(metrics, limits), metrics=metrics)
+
+
+def outline_metrics(outline: Image, expected: FloatArray) -> dict[str, float]:
+    """`expected` is (n, 3) mm, spread over a usual hippocampus in a head of this size.
+
+    Atrophy makes a hippocampus thin, but hardly short.
+    """
+    shares = outline.data.ravel()
+    found = Grid.of(outline).points[shares > 0.5]
+    return {
+        "length": _long_sd(found) / _long_sd(expected) if len(found) > 3 else 0.0,
+        "outline_doubt": float(2 * shares @ (1 - shares) / (shares.sum() + 1e-9)),
+    }
+
+
+def _long_sd(points: FloatArray) -> float:
+    return float(np.sqrt(np.linalg.eigvalsh(np.cov(points.T))[-1]))
+
+
+def mesh_metrics(fit: Fit) -> dict[str, float]:
+    """How well the deformed atlas agrees with the scan, and with the outline if there is one."""
+    model, gaussians = fit.model, fit.estimate.gaussians
+    anatomy, values = model.anatomy, model.observed.values
+    posterior, deformation = Posterior(model, fit.estimate), fit.estimate.deformation
+    priors = posterior.interpolate(anatomy.class_probabilities, deformation)
+    inside = posterior.interpolate(anatomy.whole[:, None], deformation)[:, 0] > 0.5
+    # An atlas names its classes as it likes, so they are known by their expected brightness.
+    fluid, white = model.hyperprior.mean.argmin(), model.hyperprior.mean.argmax()
+    grey = priors[inside].sum(axis=0).argmax()
+    means, noise = gaussians.means, np.sqrt(gaussians.variances[[grey, white]].mean())
+    metrics = {
+        "fluid": (inside & (values < (means[fluid] + means[grey]) / 2)).sum() / max(inside.sum(), 1),
+        "residual": np.std(values - priors @ means) / np.std(values),
+        "local_contrast": (means[white] - means[grey]) / noise,
+    }
+    if model.outline is not None:
+        outlined = sample(model.outline, model.observed.points + model.centre) > 0.5
+        whole = (model.outline.data > 0.5).sum() * model.outline.voxel_volume
+        total = inside.sum() + max(whole / model.observed.voxel_volume, outlined.sum())
+        metrics["outline_dice"] = 2 * (inside & outlined).sum() / max(total, 1)
+    return {name: float(value) for name, value in metrics.items()}
