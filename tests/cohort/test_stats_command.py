@@ -202,9 +202,9 @@ def test_a_missing_age_and_a_constant_measure_are_stated_exclusions(stats, peopl
         assert not tables[name].isna().any(axis=None)
 
 
-def test_a_code_for_missing_is_pointed_out(stats, people):
-    people.loc[5, "left"] = -999
-    assert "such as -999" in notes(stats(people, CONTRAST))
+def test_a_value_far_from_the_rest_is_kept_and_pointed_out(stats, people):
+    people.loc[5, "left"] = 31234
+    assert "such as 31234, are kept" in notes(stats(people, CONTRAST))
 
 
 def test_a_join_matches_spellings_and_refuses_an_ambiguous_match(status, stats, people, capsys):
@@ -235,7 +235,13 @@ def test_a_join_matches_spellings_and_refuses_an_ambiguous_match(status, stats, 
         (f"{CONTRAST} --sd one", "one column for each"),
         (f"{CONTRAST} --reference table.csv", "not a hippobayes adjustment"),
         ("--measure left --positive AD", "--positive needs --group"),
-        (f"{PROGNOSIS} --horizon 1", "no horizon could be evaluated"),
+        (f"{PROGNOSIS} --window 12", "shorter than the shortest horizon"),
+        (f"{CONTRAST} --larger age", "not a --measure"),
+        (f"{CONTRAST} --compare CN MIC", "nobody has 'MIC'"),
+        (f"{CONTRAST} --categorical sight", "no column 'sight'"),
+        (f"{CONTRAST} --missing age=none", "'none' is not a number"),
+        (f"{CONTRAST} --on age", "--on needs --join"),
+        (f"{CONTRAST} --power 80", "greater than the maximum"),
     ],
 )
 def test_a_mistake_names_its_cause_and_writes_nothing(status, people, capsys, options, cause):

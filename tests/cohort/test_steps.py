@@ -6,12 +6,11 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from hippobayes.cohort import planning
-from hippobayes.cohort.analyses.reference import read_reference, saved_fit
+from hippobayes.cohort.analyses.reference import read_reference, saved_norm
 from hippobayes.cohort.measures import Measure
-from hippobayes.cohort.scans.classify import classify_step
-from hippobayes.cohort.scans.norms import norms_step
-from hippobayes.cohort.scans.prognosis import prognosis_step
-from hippobayes.cohort.scans.study import ScanStudy
+from hippobayes.cohort.scans.classify import Sources
+from hippobayes.cohort.settings import CohortSettings
+from hippobayes.cohort.steps import classify_step, norms_step, prognosis_step
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, write_record
@@ -72,22 +71,20 @@ def run(finished):
     """Runs one step on a table of scans, and gives the tables that it wrote."""
     layout = finished[0]
 
-    def study(scans):
-        write_result(layout.work("cohort.tsv"), scans)
-        return ScanStudy.read(layout, layout.work("cohort.tsv"))
-
     def step(name, scans=finished[1], joined=(), **given):
         config = resolve_settings({"input": ".", "groups.column": "group"} | given)
-        cohort = study(scans.drop_duplicates("participant_id"))
+        settings = CohortSettings.from_config(planning.step_config(config, name))
+        usable, cohort = layout.work("usable.tsv"), layout.work("cohort.tsv")
+        write_result(usable, scans)
+        write_result(cohort, scans.drop_duplicates("participant_id"))
         if name == "classify":
-            settings = planning.classify_settings(config, cohort.table.find)
-            settings |= {"joined": joined, **config["freesurfer"]}
-            record = classify_step(cohort, settings, read_draws, {})
+            subjects_dir, priors = config["freesurfer"]["subjects_dir"], config["tissues"]["priors"]
+            sources = Sources(read_draws, joined, subjects_dir, {}, priors)
+            record = classify_step(layout, cohort, settings, sources)
         elif name == "prognosis":
-            record = prognosis_step(cohort, planning.prognosis_settings(config, cohort.table.find))
+            record = prognosis_step(layout, cohort, settings, joined)
         else:
-            settings = planning.norm_settings(config, cohort.table.find)
-            record = norms_step(study(scans), cohort, settings)
+            record = norms_step(layout, usable, cohort, settings)
         tables = {path.stem: read_result(path) for path in record.files if path.suffix == ".tsv"}
         return tables | {"notes": "\n".join(record.warnings)}
 
@@ -198,7 +195,7 @@ def test_an_adjustment_of_posterior_means_is_refused_for_point_estimates(run, fi
     saved = read_reference(finished[0].group("adjustment.npz"))
     point = Measure("CA1_L", np.ones(1), tags={"method": "map"})
     with pytest.raises(InputError, match="for mcmc values, not for map ones"):
-        saved_fit(saved, point, [])
+        saved_norm(saved, point, [])
 
 
 def test_two_visits_without_groups_give_volumes_and_a_change(run, finished):

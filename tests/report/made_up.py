@@ -10,11 +10,9 @@ import pandas as pd
 from nibabel.affines import apply_affine, from_matvec
 
 from hippobayes.atlas.model import default_atlas_path, load_atlas
-from hippobayes.cohort import planning
-from hippobayes.cohort.scans.classify import classify_step
-from hippobayes.cohort.scans.norms import norms_step
-from hippobayes.cohort.scans.prognosis import prognosis_step
-from hippobayes.cohort.scans.study import ScanStudy
+from hippobayes.cohort.scans.classify import Sources
+from hippobayes.cohort.settings import CohortSettings
+from hippobayes.cohort.steps import classify_step, norms_step, prognosis_step
 from hippobayes.io.images import Image, write_image
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, run_analysis, write_record
@@ -129,21 +127,16 @@ class MadeUp:
             write_record(self.layout.record(scan, step), records.get(step, records["conform"]))
 
     def analyse(self, *names):
-        def cohort():
-            return ScanStudy.read(self.layout, self.layout.work("cohort.tsv"))
-
         def read_draws(path):
             scan, hemi = re.match(r"(.*)_hemi-(.)", Path(path).name).groups()
             return self.draws(scan, hemi)
 
-        given = self.settings, self.study.column
-        alone = {"joined": [], "subjects_dir": None}
+        layout, settings = self.layout, CohortSettings.from_config(self.settings)
+        cohort = layout.work("cohort.tsv")
         steps = {
-            "norms": lambda: norms_step(cohort(), cohort(), planning.norm_settings(*given)),
-            "classify": lambda: classify_step(
-                cohort(), planning.classify_settings(*given) | alone, read_draws, {}
-            ),
-            "prognosis": lambda: prognosis_step(cohort(), planning.prognosis_settings(*given)),
+            "norms": lambda: norms_step(layout, cohort, cohort, settings),
+            "classify": lambda: classify_step(layout, cohort, settings, Sources(read_draws)),
+            "prognosis": lambda: prognosis_step(layout, cohort, settings, []),
         }
         for name in names:
             run_analysis(self.layout.analysis(name), [], steps[name])

@@ -1,17 +1,24 @@
 # Cohort statistics: norms and change for every study, and the analyses of groups.
-# The scores of morphometry and of the voxelwise model join those of the volumes in `classify`.
+# The scores of morphometry and of the voxelwise model join those of the volumes.
 
 from hippobayes.cohort.planning import (
     JOINED,
-    classify_settings,
+    check_columns,
     freesurfer_files,
-    norm_settings,
-    prognosis_settings,
+    step_config,
 )
+
+check_columns(config, STUDY.column)
 
 COHORT_NEEDS = needs(mem_mb=600 + len(SCANS) // 4, minutes=5 + len(SCANS) // 200)
 SAVED_ADJUSTMENT = [path for path in [config["adjustment"]["reference"]] if path]
 SUBJECTS_DIR = config["freesurfer"]["subjects_dir"] or STUDY.subjects_dir
+
+
+def predicting_analyses():
+    """Those whose scores are predictors of conversion."""
+    wanted = config["prognosis"]["predictors"]
+    return [name for name in JOINED if name in wanted and planned(name)]
 
 
 rule norms:
@@ -29,7 +36,7 @@ rule norms:
     resources:
         **COHORT_NEEDS,
     params:
-        settings=norm_settings(config, STUDY.column),
+        settings=step_config(config, "norms"),
         code=code_hash("norms.py"),
     script:
         "../scripts/norms.py"
@@ -53,9 +60,10 @@ rule classify:
     resources:
         **COHORT_NEEDS,
     params:
-        settings=classify_settings(config, STUDY.column),
+        settings=step_config(config, "classify"),
         joined=lambda wildcards: [name for name in JOINED if planned(name)],
         subjects_dir=lambda wildcards: SUBJECTS_DIR,
+        priors=lambda wildcards: config["tissues"]["priors"],
         code=code_hash("classify.py"),
     script:
         "../scripts/classify.py"
@@ -65,6 +73,8 @@ rule prognosis:
     input:
         cohort=COHORT,
         volumes=VOLUMES,
+        labels=LAYOUT.label_table,
+        joined=lambda wildcards: list(map(LAYOUT.analysis, predicting_analyses())),
         reference=lambda wildcards: SAVED_ADJUSTMENT,
     output:
         LAYOUT.analysis("prognosis"),
@@ -75,7 +85,8 @@ rule prognosis:
     resources:
         **COHORT_NEEDS,
     params:
-        settings=prognosis_settings(config, STUDY.column),
+        settings=step_config(config, "prognosis"),
+        joined=lambda wildcards: predicting_analyses(),
         code=code_hash("prognosis.py"),
     script:
         "../scripts/prognosis.py"

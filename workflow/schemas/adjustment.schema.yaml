@@ -6,6 +6,12 @@ properties:
     type: string
     default: age
     description: The participants' column of age at the scan, in years.
+  covariates:
+    type: array
+    uniqueItems: true
+    items: {type: string}
+    default: []
+    description: Further participants' columns to adjust for; `[sex]` gives norms by sex.
   reference:
     type: [string, "null"]
     format: path

@@ -31,9 +31,11 @@ properties:
     default: 10
     description: How often the folds are drawn anew. Leave-one-out has no repeats.
   threshold:
-    enum: [youden, accuracy]
+    enum: [youden, accuracy, closest]
     default: youden
-    description: What the cut-off maximises on the training part.
+    description: >-
+      What the cut-off maximises on the training part. `closest` is the nearness of the ROC curve to
+      (0, 1).
   covariates:
     type: array
     uniqueItems: true
@@ -42,3 +44,11 @@ properties:
     description: >-
       The participants' columns that group differences are adjusted for; `icv_mm3` is the measured
       intracranial volume. One that the table lacks is left out with a note.
+  compare:
+    type: array
+    uniqueItems: true
+    items: {type: string}
+    default: []
+    description: >-
+      The groups whose contrasts are tested, in order; with none, all of them where there are three
+      to eight.

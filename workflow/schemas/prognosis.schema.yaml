@@ -16,12 +16,33 @@ properties:
     type: string
     default: follow_up_months
     description: The participants' column of months from the scan to the last assessment.
+  reverted_column:
+    type: [string, "null"]
+    default: null
+    description: A participants' column that marks converters who later reverted, to leave them out.
   horizons:
     type: array
     minItems: 1
     items: {type: number, exclusiveMinimum: 0}
     default: [12, 24, 36]
     description: The horizons, in months.
+  window_months:
+    type: number
+    minimum: 0
+    default: 0
+    description: How far before or after a horizon a visit may fall, and still count as at it.
+  predictors:
+    type: array
+    uniqueItems: true
+    items: {enum: [subfields, morphometry, voxelwise]}
+    default: [subfields, morphometry, voxelwise]
+    description: What predicts conversion beside the whole hippocampus, where the run computes it.
+  covariates:
+    type: array
+    uniqueItems: true
+    items: {type: string}
+    default: []
+    description: The participants' columns that the Cox models are adjusted for.
   folds:
     type: integer
     minimum: 2

@@ -1,17 +1,15 @@
 from pathlib import Path
 
-from hippobayes.cohort.scans.classify import classify_step
-from hippobayes.cohort.scans.study import ScanStudy
+from hippobayes.cohort.scans.classify import Sources
+from hippobayes.cohort.settings import CohortSettings
+from hippobayes.cohort.steps import classify_step
 from hippobayes.io.records import run_analysis
 from hippobayes.pipeline.jobs import begin
 from hippobayes.pipeline.study import load_study
 from hippobayes.subfields.draws import read_draws
 
 layout, params, cohort = begin(snakemake), snakemake.params, Path(snakemake.input.cohort)
-settings = params.settings | {"joined": params.joined, "subjects_dir": params.subjects_dir}
+settings = CohortSettings.from_config(params.settings)
 original_ids = {name: scan.original_id for name, scan in load_study(layout).scans.items()}
-run_analysis(
-    snakemake.output[0],
-    [],
-    lambda: classify_step(ScanStudy.read(layout, cohort), settings, read_draws, original_ids),
-)
+sources = Sources(read_draws, params.joined, params.subjects_dir, original_ids, params.priors)
+run_analysis(snakemake.output[0], [], lambda: classify_step(layout, cohort, settings, sources))

@@ -1,13 +1,12 @@
 from pathlib import Path
 
-from hippobayes.cohort.scans.prognosis import prognosis_step
-from hippobayes.cohort.scans.study import ScanStudy
+from hippobayes.cohort.settings import CohortSettings
+from hippobayes.cohort.steps import prognosis_step
 from hippobayes.io.records import run_analysis
 from hippobayes.pipeline.jobs import begin
 
-layout, cohort = begin(snakemake), Path(snakemake.input.cohort)
+layout, params, cohort = begin(snakemake), snakemake.params, Path(snakemake.input.cohort)
+settings = CohortSettings.from_config(params.settings)
 run_analysis(
-    snakemake.output[0],
-    [],
-    lambda: prognosis_step(ScanStudy.read(layout, cohort), snakemake.params.settings),
+    snakemake.output[0], [], lambda: prognosis_step(layout, cohort, settings, params.joined)
 )

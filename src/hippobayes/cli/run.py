@@ -39,6 +39,7 @@ _FLAG_KEYS = {
     "group": "groups.column",
     "positive": "groups.positive",
     "control": "groups.control",
+    "site": "columns.site",
 }
 
 
@@ -92,6 +93,7 @@ def _add_study_options(group: Any) -> None:
     group.add_argument(
         "--control", metavar="VALUE", help="what means control (default: the one other)", **_SEVERAL
     )
+    group.add_argument("--site", metavar="COLUMN", help="the sites or scanners, to correct for")
 
 
 def _add_setting_options(group: Any) -> None:

@@ -10,6 +10,8 @@ from hippobayes.io.problems import Problems
 
 if TYPE_CHECKING:
     from hippobayes.cohort.findings import Findings
+    from hippobayes.cohort.settings import CohortSettings
+    from hippobayes.cohort.tables.request import Join
 
 EXAMPLES = """\
 examples:
@@ -25,6 +27,13 @@ examples:
   conversion within 24 and 36 months:
   hippobayes stats volumes.csv out --id ID --measure total --group dx --at-risk MCI \\
       --conversion months_to_dementia --follow-up months_followed --horizon 24 36
+
+  three groups from several sites:
+  hippobayes stats volumes.csv out --id ID --measure total --group dx --positive AD --control CN \\
+      --site centre --covariate age sex
+
+  each group's yearly change, and the size of a trial that would slow it:
+  hippobayes stats visits.csv out --id ID --measure total --group dx --time date --time-unit dates
 """
 
 # Each option, and the options of which it needs at least one.
@@ -32,32 +41,56 @@ _NEEDS = {
     "positive": ["group"],
     "control": ["group"],
     "at_risk": ["group"],
-    "group": ["positive", "at_risk", "adjust", "time"],
-    "on": ["join"],
+    "compare": ["group"],
+    "group": ["positive", "at_risk", "adjust", "time", "compare", "control"],
     "adjust": ["positive", "control", "reference"],
-    "covariate": ["positive"],
-    "describe": ["positive", "at_risk"],
+    "covariate": ["positive", "compare", "at_risk", "outcome", "site"],
+    "site": ["group", "outcome", "time"],
+    "describe": ["positive", "compare", "at_risk"],
+    "ancova": ["positive", "compare", "at_risk"],
     "time": ["time_unit"],
     "time_unit": ["time"],
     "converted": ["time"],
+    "slope_covariate": ["time"],
+    "min_interval": ["time"],
+    "slowing": ["time"],
     "conversion": ["follow_up"],
     "follow_up": ["conversion"],
     "horizon": ["at_risk"],
-    "measure": ["positive", "at_risk", "adjust", "reference", "time", "outside"],
+    "window": ["at_risk"],
+    "reverted": ["at_risk"],
+    "exclude_reverters": ["converted"],
+    "measure": [
+        *("positive", "at_risk", "adjust", "reference", "time"),
+        *("outside", "compare", "outcome", "control"),
+    ],
+}
+# The options that are settings of a run too, so that both share their defaults and their checks.
+_SETTINGS = {
+    "seed": "seed",
+    **{f"columns.{name}": name for name in ("site", "categorical", "numeric", "missing")},
+    **{f"classify.{name}": name for name in ("folds", "repeats", "threshold", "compare")},
+    **{f"prognosis.{name}": name for name in ("folds", "repeats", "at_risk")},
+    "prognosis.horizons": "horizon",
+    "prognosis.window_months": "window",
+    "slopes.covariates": "slope_covariate",
+    "slopes.min_interval_months": "min_interval",
+    "associations.outcomes": "outcome",
+    "trial.slowing_percent": "slowing",
+    "trial.difference_percent": "difference",
+    "trial.power": "power",
+    "trial.alpha": "alpha",
 }
 _SHOWN = {
-    "roc": ["method", "auc", "auc_low", "auc_high", "accuracy_cv", "n_control", "n_positive"],
-    "prognosis": [
-        "horizon_months",
-        "method",
-        "auc",
-        "auc_low",
-        "auc_high",
-        "n_stable",
-        "n_converted",
-    ],
-    "changes_by_group": ["measure", "group", "n", "percent_per_year", "low", "high"],
-    "norms": ["participant_id", "measure", "value", "adjusted", "z", "percentile"],
+    "roc": "method auc auc_low auc_high accuracy_cv n_control n_positive",
+    "differences": "measure difference low high p covariates",
+    "contrasts": "measure group_a group_b difference low high p_holm",
+    "associations": "outcome measure n slope_per_sd low high p",
+    "prognosis": "horizon_months method auc auc_low auc_high n_stable n_converted",
+    "survival": "method n events hazard_ratio hazard_ratio_low hazard_ratio_high p",
+    "changes_by_group": "measure group n percent_per_year low high",
+    "slopes": "measure group n slope_per_year low high percent_per_year",
+    "norms": "participant_id measure value adjusted z percentile",
 }
 _MOST_LINES = 30
 
@@ -66,7 +99,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "stats",
         help="cohort statistics on a table of volumes, with no scans",
-        description="Cohort statistics on any table of volumes. Smaller values mean disease.",
+        description="Cohort statistics on any table of volumes. Smaller values mean disease, "
+        "unless --larger says otherwise.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -75,9 +109,14 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--id", required=True, metavar="COL", help="names the person")
     _many(parser, "--measure", "COL", "the volumes to analyse", required=True)
     _many(parser, "--sd", "COL", "the SD of each measure, in the same order")
+    _many(parser, "--larger", "COL", "the measures in which larger values mean disease")
+    parser.add_argument("--no-report", action="store_true", help="write no report or workbook")
+    _add_columns(parser.add_argument_group("what the columns hold, where it is not recognised"))
     _add_preparation(parser.add_argument_group("preparing the table, in this order"))
     _add_groups(parser.add_argument_group("groups"))
-    _add_time(parser.add_argument_group("visits and prognosis"))
+    _add_time(parser.add_argument_group("visits"))
+    _add_prognosis(parser.add_argument_group("prognosis"))
+    _add_trial(parser.add_argument_group("sample sizes"))
     _add_validation(parser.add_argument_group("cross-validation"))
     parser.set_defaults(handler=run)
 
@@ -88,28 +127,56 @@ def _many(group: Any, flag: str, metavar: str, text: str, **more: Any) -> None:
     )
 
 
+class _InOrder(argparse.Action):
+    """Keeps ``--join`` and ``--on`` in one list, since their order pairs them."""
+
+    def __call__(self, parser: Any, args: Any, values: Any, flag: str | None = None) -> None:
+        args.joining = [*(args.joining or []), values]
+
+
+def _add_columns(group: Any) -> None:
+    _many(group, "--categorical", "COL", "numbers that name categories")
+    _many(group, "--numeric", "COL", "numbers that mean what they say: no categories, no codes")
+    _many(group, "--missing", "[COL=]CODE", "further codes for a missing value")
+
+
 def _add_preparation(group: Any) -> None:
     repeatable = {"action": "append", "default": []}
-    group.add_argument("--join", type=Path, metavar="TABLE", help="add a second table's columns")
-    _many(group, "--on", "COL[=COL]", "the columns to join on, if not --id in both tables")
+    ordered = {"action": _InOrder, "dest": "joining"}
+    about = "add another table's columns; can be repeated"
+    group.add_argument("--join", type=Path, metavar="TABLE", help=about, **ordered)
+    about = "the columns of the --join before it, if not --id in both tables"
+    group.add_argument("--on", nargs="+", metavar="COL[=COL]", help=about, **ordered)
     group.add_argument(
         "--sum", nargs="+", metavar=("NAME", "COL"), help="a new column", **repeatable
     )
     ratio = ("NAME", "NUMERATOR", "DENOMINATOR")
     group.add_argument("--divide", nargs=3, metavar=ratio, help="a new column", **repeatable)
     _many(group, "--where", "CONDITION", "keep the rows that meet all, such as 'Age>=60'")
+    _many(group, "--where-first", "CONDITION", "keep the people whose first visit meets all")
 
 
 def _add_groups(group: Any) -> None:
     group.add_argument("--group", metavar="COL", help="the diagnoses")
     _many(group, "--positive", "VALUE", "the values that mean disease")
     _many(group, "--control", "VALUE", "the controls, if more than one other value exists")
+    _many(group, "--compare", "VALUE", "the groups to contrast in pairs (default: all, if 3 to 8)")
+    _many(
+        group, "--outcome", "COL", "continuous outcomes, such as MMSE, to regress on each measure"
+    )
+    group.add_argument("--site", metavar="COL", help="the sites or scanners, to correct for")
     _many(group, "--adjust", "COL", "also adjust each measure for these, by a fit in the controls")
     group.add_argument(
         "--reference", type=Path, metavar="FILE", help="apply a saved adjustment.npz"
     )
-    _many(group, "--covariate", "COL", "for the group differences (default: those of --adjust)")
-    _many(group, "--describe", "COL", "further numbers to describe by group")
+    _many(
+        group, "--covariate", "COL", "for differences (default: those of --adjust) and Cox models"
+    )
+    _many(group, "--describe", "COL", "further columns to describe by group")
+    about = "test a column between groups, controlled for others, as in: TIV sex"
+    group.add_argument(
+        "--ancova", nargs="+", action="append", default=[], metavar="COL", help=about
+    )
     group.add_argument("--outside", metavar="COL", help="another tool's volume, to correlate with")
     group.add_argument(
         "--classifier",
@@ -124,35 +191,55 @@ def _add_time(group: Any) -> None:
     group.add_argument("--time", metavar="COL", help="when each visit was")
     units = ["days", "months", "years", "dates", "visits"]
     group.add_argument("--time-unit", choices=units, help="visits gives their order only")
+    _many(group, "--slope-covariate", "COL", "for the mixed model, as at the first visit")
+    group.add_argument("--min-interval", metavar="MONTHS", help="for a yearly rate (default: 5)")
+
+
+def _add_prognosis(group: Any) -> None:
     _many(group, "--at-risk", "VALUE", "the groups whose conversion is predicted")
     group.add_argument("--conversion", metavar="COL", help="months to conversion; empty for never")
     group.add_argument("--follow-up", metavar="COL", help="months of follow-up")
     group.add_argument("--converted", metavar="CONDITION", help="or find both from the visits")
     _many(group, "--horizon", "MONTHS", "default: 12 24 36")
+    group.add_argument(
+        "--window", metavar="MONTHS", help="a visit so near a horizon counts as at it"
+    )
+    about = "leave out converters who no longer meet --converted at a later visit"
+    group.add_argument("--exclude-reverters", action="store_true", help=about)
+    group.add_argument("--reverted", metavar="COL", help="or those whom this column marks")
+
+
+def _add_trial(group: Any) -> None:
+    group.add_argument("--slowing", metavar="PERCENT", help="of atrophy, to detect (default: 25)")
+    group.add_argument("--difference", metavar="PERCENT", help="to detect (default: 5)")
+    group.add_argument("--power", metavar="P", help="default: 0.8")
+    group.add_argument("--alpha", metavar="P", help="two-sided (default: 0.05)")
 
 
 def _add_validation(group: Any) -> None:
     group.add_argument("--folds", metavar="K", help="default: leave-one-out; 20 for prognosis")
     group.add_argument("--repeats", metavar="N", help="of the folds (default: 10; prognosis 100)")
-    group.add_argument("--threshold", help="the classifier's: youden (default) or accuracy")
+    group.add_argument(
+        "--threshold", help="the classifier's: youden (default), accuracy or closest"
+    )
     group.add_argument("--seed", metavar="N", help="of the folds")
 
 
 def run(args: argparse.Namespace) -> int:
     from dataclasses import fields
 
+    from hippobayes.cohort.tables.analyse import analyse_table
     from hippobayes.cohort.tables.folder import check_folder, write_folder
     from hippobayes.cohort.tables.request import Request
-    from hippobayes.cohort.tables.study import analyse_table
 
     _check_options(args)
-    options: dict[str, Any] = vars(args) | {"settings": _settings(args)}
+    options: dict[str, Any] = vars(args) | {"settings": _settings(args), "joins": _joins(args)}
     request = Request(**{field.name: options[field.name] for field in fields(Request)})
     check_folder(args.output, request)
-    findings, fitted = analyse_table(request)
-    write_folder(args.output, request, findings, fitted)
+    analysis = analyse_table(request)
+    write_folder(args.output, analysis, None)
     encoding = sys.stdout.encoding or "utf-8"  # a terminal may be unable to show a user's names
-    for text in _summary(findings, args.output / "group"):
+    for text in _summary(analysis.findings, args.output / "group"):
         print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
@@ -165,6 +252,12 @@ def _check_options(args: argparse.Namespace) -> None:
     for name, needs in _NEEDS.items():
         if getattr(args, name) and not any(getattr(args, need) for need in needs):
             problems.add(f"{flag(name)} needs {' or '.join(map(flag, needs))}")
+    if args.joining and not any(isinstance(given, Path) for given in args.joining):
+        problems.add("--on needs --join")
+    if any(len(columns) < 2 for columns in args.ancova):
+        problems.add("--ancova needs a column to test, and then those to control for")
+    if len(args.compare) == 1:
+        problems.add("--compare needs at least two groups")
     if args.sd and len(args.sd) != len(args.measure):
         problems.add(f"--sd needs one column for each of the {len(args.measure)} measures")
     if bool(args.conversion) + bool(args.converted) != bool(args.at_risk):
@@ -174,32 +267,39 @@ def _check_options(args: argparse.Namespace) -> None:
     problems.raise_any()
 
 
-def _settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The workflow's own settings, so that both share their defaults and their checks."""
+def _settings(args: argparse.Namespace) -> "CohortSettings":
+    from hippobayes.cohort.settings import CohortSettings
     from hippobayes.pipeline.settings import resolve_settings
 
-    given = {"seed": args.seed, "classify.threshold": args.threshold}
-    given["prognosis.horizons"] = args.horizon
-    for section in ("classify", "prognosis"):
-        given |= {f"{section}.folds": args.folds, f"{section}.repeats": args.repeats}
+    given = {key: value for key, name in _SETTINGS.items() if (value := getattr(args, name))}
     # Any existing input will do: with none, these would be the demo's settings.
-    chosen = {"input": str(Path.cwd())} | {key: value for key, value in given.items() if value}
-    settings = resolve_settings(chosen)
-    return {
-        "seed": settings["seed"],
-        "classify": {key: settings["classify"][key] for key in ("folds", "repeats", "threshold")},
-        "prognosis": {key: settings["prognosis"][key] for key in ("folds", "repeats", "horizons")},
-    }
+    return CohortSettings.from_config(resolve_settings({"input": str(Path.cwd())} | given))
+
+
+def _joins(args: argparse.Namespace) -> list["Join"]:
+    """Each ``--on`` belongs to the ``--join`` before it, or else to the first."""
+    from hippobayes.cohort.tables.request import Join
+
+    tables: list[Path] = []
+    keys: dict[int, list[str]] = {}
+    for given in args.joining or []:
+        if isinstance(given, Path):
+            tables.append(given)
+        else:
+            keys.setdefault(max(len(tables) - 1, 0), []).extend(given)
+    return [Join(table, keys.get(index, [])) for index, table in enumerate(tables)]
 
 
 def _summary(findings: "Findings", folder: Path) -> Iterator[str]:
     for name, columns in _SHOWN.items():
         table = findings.tables.get(name)
         if table is not None and (name != "norms" or len(table) <= _MOST_LINES):
-            text = table[columns].to_string(index=False, na_rep="n/a", float_format="{:.4g}".format)
+            text = table[columns.split()].to_string(
+                index=False, na_rep="n/a", float_format="{:.4g}".format
+            )
             yield f"{name}\n{text}\n"
     for note in findings.notes[:_MOST_LINES]:
-        yield f"note: {note}"
+        yield str(note) if note.prefix else f"note: {note}"
     if len(findings.notes) > _MOST_LINES:
         yield f"note: {len(findings.notes) - _MOST_LINES} more in stats_notes.tsv"
     yield f"Wrote {', '.join(findings.tables)} to {folder}"

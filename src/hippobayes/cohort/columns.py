@@ -1,24 +1,31 @@
-"""A user's tables as one sheet: joined, with derived columns, and filtered."""
+"""What a user's columns mean: measures, covariates and categories, without their codes."""
 
 import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import BoolArray, IntArray
-from hippobayes.cohort.analyses.differences import indicators
-from hippobayes.cohort.measures import Measure
+from hippobayes.cohort.findings import Findings
+from hippobayes.cohort.joined import JoinedTable
+from hippobayes.cohort.measures import Factor, Measure
+from hippobayes.cohort.settings import ColumnSettings
 from hippobayes.errors import InputError
-from hippobayes.io.groups import rows_with, value_key
+from hippobayes.io.codes import FEW_LEVELS, category_evidence, missing_codes
+from hippobayes.io.groups import rows_with, value_key, value_keys
 from hippobayes.io.numerals import readings
-from hippobayes.io.tables import MISSING, Table, column_key
-from hippobayes.io.wording import suggestion
+from hippobayes.io.tables import MISSING, column_key
+from hippobayes.io.wording import counted
+
+# What a column is read as. A condition may ask for 0, and a time may be 0 or negative.
+Role = Literal["volume", "covariate", "condition", "time"]
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_NO_LINE = -1
+_NO = ("0.0", "no", "n", "false", "f")
 
 
 @dataclass(frozen=True)
@@ -44,139 +51,135 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class JoinedTable:
-    """Each column is parsed in the file that it comes from, so messages name its file and line."""
+class ColumnReader:
+    """Reads some rows of a table. A column is judged on its whole file, and each guess is noted."""
 
-    tables: tuple[Table, ...]
-    lines: IntArray  # (rows, tables): where each row is in each file
-    derived: pd.DataFrame  # one row for each of the sheet's
-
-    @classmethod
-    def of(cls, table: Table) -> "JoinedTable":
-        lines = table.cells.index.to_numpy()[:, None]
-        return cls((table,), lines, pd.DataFrame(index=range(len(lines))))
+    table: JoinedTable
+    settings: ColumnSettings
+    findings: Findings
 
     def __len__(self) -> int:
-        return len(self.lines)
+        return len(self.table)
 
-    def __getitem__(self, rows: IntArray | BoolArray) -> "JoinedTable":
-        return JoinedTable(
-            self.tables, self.lines[rows], self.derived.iloc[rows].reset_index(drop=True)
-        )
+    def __getitem__(self, rows: IntArray | BoolArray) -> "ColumnReader":
+        return replace(self, table=self.table[rows])
 
-    def text(self, name: str) -> pd.Series:
-        if derived := self._derived(name):
-            return self.derived[derived].map(repr, na_action="ignore")
-        return self._column(name, numeric=False)
+    def check_settings(self) -> None:
+        """Refuse settings that name no column or no number."""
+        scoped = [entry.rpartition("=")[0] for entry in self.settings.missing]
+        for name in filter(None, [*self.settings.categorical, *self.settings.numeric, *scoped]):
+            self.table.text(name)
+        if both := [name for name in self.settings.numeric if self._is_categorical(name)]:
+            raise InputError(f"'{both[0]}' is given both as categorical and as numeric")
+        for entry in self.settings.missing:
+            _number(entry.rpartition("=")[2].strip(), f"the code for a missing value {entry}")
 
-    def measure(self, name: str) -> Measure:
-        derived = self._derived(name)
-        column = self.derived[derived] if derived else self._column(name, numeric=True)
-        return Measure(str(column.name), column.to_numpy(float))
+    def measure(self, name: str, role: Role = "volume") -> Measure:
+        """A column of numbers, with NaN for each code for a missing value."""
+        column = self.table.numbers(name)
+        codes = [*self._given_codes(name), *self._recognised_codes(name, role)]
+        return Measure(str(column.name), column.mask(column.isin(codes)).to_numpy(float))
 
-    def covariate(self, name: str) -> list[Measure]:
-        """A column of numbers, or the indicators of a column that is mostly words."""
-        text = self.text(name)
-        numeric = [bool(readings(cell)) for cell in text.dropna()]
-        if 2 * sum(numeric) >= len(numeric):
-            return [self.measure(name)]
-        return indicators(str(text.name), text)
+    def factor(self, name: str) -> Factor:
+        """A column as categories, whatever it holds."""
+        text = self.table.text(name)
+        codes = map(value_key, self._given_codes(name))
+        return Factor.of(text.mask(value_keys(text).isin(list(codes))))
 
-    def as_table(self, name: str) -> Table:
-        """One column as a table of its own."""
-        path = next((t.path for t in self.tables if t.find(name)), self.tables[0].path)
-        return Table(path, self.text(name).to_frame())
+    def covariate(self, name: str) -> Measure:
+        """Categories for a column of words or of numbers that name things, and else numbers."""
+        if self._is_categorical(name) or not self._holds_numbers(name):
+            return self.factor(name)
+        if not _listed(name, self.settings.numeric) and (source := self.table.source(name)):
+            cells, values = source.text(name), source.numbers(name)
+            if evidence := category_evidence(cells, values.to_numpy()):
+                text = f"taken as categories, from {evidence}; if they are amounts, say so with"
+                self.findings.note(str(cells.name), f"{text} {_option('numeric')}")
+                return self.factor(name)
+            levels = values.dropna().unique()
+            if 2 < len(levels) <= min(FEW_LEVELS, values.count() / 5) and not (levels % 1).any():
+                text = (
+                    f"its {len(levels)} values are taken as amounts; if they name categories, say"
+                )
+                self.findings.note(str(cells.name), f"{text} so with {_option('categorical')}")
+        return self.measure(name, "covariate")
+
+    def marked(self, name: str) -> BoolArray:
+        """The rows of a column of yes and no that are neither empty, 0, no nor false."""
+        keys = value_keys(self.table.text(name))
+        return (keys.notna() & ~keys.isin(_NO)).to_numpy()
 
     def holds(self, condition: Condition) -> BoolArray:
         """The rows that meet `condition`. An empty cell meets none but ``COLUMN=n/a``."""
         name, value = condition.column, condition.value
         if condition.sign in _ORDERS:
-            limits = readings(value)
-            if not limits:
-                raise InputError(f"{condition}: '{value}' is not a number")
-            limit = limits["." if "." in limits else ","]
-            return _ORDERS[condition.sign](self.measure(name).values, limit)
-        known = self.text(name).notna().to_numpy()
+            limit = _number(value, str(condition))
+            return _ORDERS[condition.sign](self.measure(name, "condition").values, limit)
+        known = self.table.text(name).notna().to_numpy()
         if value.casefold() in MISSING:
             equal = ~known
         elif readings(value):
-            equal = self.text(name).map(value_key).eq(value_key(value)).to_numpy()
+            equal = value_keys(self.table.text(name)).eq(value_key(value)).to_numpy()
         else:  # a word that never occurs is a slip of the pen
-            equal = rows_with(self.as_table(name), name, [value]).to_numpy()
+            equal = rows_with(self.table.as_table(name), name, [value]).to_numpy()
         return equal if condition.sign == "=" else known & ~equal
 
-    def with_sum(self, name: str, terms: Sequence[str]) -> "JoinedTable":
+    def assessed(self, condition: Condition) -> BoolArray:
+        """The rows with a value on which to judge `condition`."""
+        if condition.sign in _ORDERS:
+            return ~self.measure(condition.column, "condition").missing
+        return ~self.factor(condition.column).missing
+
+    def with_sum(self, name: str, terms: Sequence[str]) -> "ColumnReader":
         if len(terms) < 2:
             raise InputError(f"--sum {name}: give the new name, then at least two columns")
-        return self._with(name, np.sum([self.measure(term).values for term in terms], axis=0))
+        total = np.sum([self.measure(term).values for term in terms], axis=0)
+        return replace(self, table=self.table.with_column(name, total))
 
-    def with_ratio(self, name: str, numerator: str, denominator: str) -> "JoinedTable":
+    def with_ratio(self, name: str, numerator: str, denominator: str) -> "ColumnReader":
         """Division by zero gives a missing value."""
         below = self.measure(denominator).values
-        return self._with(name, self.measure(numerator).values / np.where(below, below, np.nan))
+        ratio = self.measure(numerator).values / np.where(below, below, np.nan)
+        return replace(self, table=self.table.with_column(name, ratio))
 
-    def joined(self, other: Table, keys: Sequence[tuple[str, str]]) -> "JoinedTable":
-        """Add the columns of `other`, matching pairs of our column and its. No row is lost."""
-        ours = _keys([self.text(name) for name, _ in keys])
-        theirs = _keys([other.text(name) for _, name in keys]).dropna()
-        names = " and ".join(f"'{name}'" for _, name in keys)
-        if not ours.isin(theirs).any():
-            raise InputError(f"{other.path}: no row matches {self.tables[0].path} on {names}")
-        if (twice := theirs[theirs.duplicated() & theirs.isin(ours[ours.duplicated()])]).size:
-            raise InputError(
-                f"{other.path}, line {twice.index[0]}: this {names} has several rows in both "
-                "tables; add the column of visits with --on"
-            )
-        pairs = ours.reset_index(name="key").merge(
-            theirs.rename_axis("line").reset_index(name="key"), how="left", on="key"
-        )
-        rows = self[pairs["index"].to_numpy()]
-        lines = np.column_stack([rows.lines, pairs["line"].fillna(_NO_LINE).to_numpy(int)])
-        shared = [other.column(b) for a, b in keys if column_key(a) == column_key(b)]
-        other = replace(other, cells=other.cells.drop(columns=shared))
-        return JoinedTable((*self.tables, other), lines, rows.derived)
+    def _is_categorical(self, name: str) -> bool:
+        return _listed(name, [*self.settings.categorical, *filter(None, [self.settings.site])])
 
-    @property
-    def unmatched(self) -> BoolArray:
-        """The rows that the last joined table lacks."""
-        return self.lines[:, -1] == _NO_LINE
+    def _holds_numbers(self, name: str) -> bool:
+        """Mostly, so that a slip such as ``7O`` among ages is refused and not a category."""
+        counts: pd.Series = self.table.text(name).value_counts()
+        return 2 * sum(n for cell, n in counts.items() if readings(cell)) >= counts.sum()
 
-    def _derived(self, name: str) -> str | None:
-        return next((own for own in self.derived if column_key(own) == column_key(name)), None)
+    def _given_codes(self, name: str) -> list[float]:
+        entries = (entry.rpartition("=") for entry in self.settings.missing)
+        own = [code for column, _, code in entries if not column or _listed(name, [column])]
+        return [_number(code.strip(), "a code for a missing value") for code in own]
 
-    def _with(self, name: str, values: np.ndarray) -> "JoinedTable":
-        if self._derived(name) or any(table.find(name) for table in self.tables):
-            raise InputError(f"there is a column '{name}' already; give the new one another name")
-        return replace(
-            self, derived=pd.concat([self.derived, pd.Series(values, name=name)], axis=1)
-        )
-
-    def _column(self, name: str, *, numeric: bool) -> pd.Series:
-        found = [
-            (table.numbers if numeric else table.text)(name).reindex(lines).reset_index(drop=True)
-            for table, lines in zip(self.tables, self.lines.T, strict=True)
-            if table.find(name)
-        ]
-        paths = " and ".join(str(table.path) for table in self.tables)
-        if not found:
-            names = [*self.derived, *(column for table in self.tables for column in table.cells)]
-            raise InputError(f"{paths}: no column '{name}'; {suggestion(name, names)}")
-        column = found[0]
-        for other in found[1:]:
-            if (column.notna() & other.notna() & (column != other)).any():
-                raise InputError(f"{paths}: both have a column '{name}', with different values")
-            column = column.where(column.notna(), other)
-        return column
+    def _recognised_codes(self, name: str, role: Role) -> list[float]:
+        if _listed(name, self.settings.numeric) or not (source := self.table.source(name)):
+            return []
+        column = source.numbers(name)
+        column = column[~column.isin(self._given_codes(name))]
+        codes = missing_codes(column.to_numpy(), is_volume=role == "volume")
+        if role in ("condition", "time"):
+            codes = [code for code in codes if code > 0 or (code and role == "condition")]
+        if codes:
+            cells = counted(int(column.isin(codes).sum()), "cell")
+            listed = ", ".join(f"{code:g}" for code in codes)
+            text = f"{listed} taken as codes for a missing value in {cells}; if they are true"
+            self.findings.note(str(column.name), f"{text} values, say so with {_option('numeric')}")
+        return codes
 
 
-def person_key(identifier: str) -> str:
-    """What two spellings of an ID share: ``7``, ``007`` and ``sub-007``."""
-    bare = identifier.casefold().removeprefix("sub-")
-    return bare.lstrip("0") or "0" if bare.isdigit() else bare
+def _listed(name: str, names: Sequence[str]) -> bool:
+    return column_key(name) in map(column_key, names)
 
 
-def _keys(columns: Sequence[pd.Series]) -> pd.Series:
-    """One text for each row, missing where a part is."""
-    parts = pd.concat([column.map(person_key, na_action="ignore") for column in columns], axis=1)
-    keys = [None if pd.isna(row).any() else "\t".join(row) for row in parts.to_numpy()]
-    return pd.Series(keys, index=parts.index, dtype=object)
+def _option(key: str) -> str:
+    return f"--{key} (in a run, columns.{key})"
+
+
+def _number(text: str, where: str) -> float:
+    if not (values := readings(text)):
+        raise InputError(f"{where}: '{text}' is not a number")
+    return values["." if "." in values else ","]

@@ -8,11 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from hippobayes.cohort.files import table_path
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
 from hippobayes.io.results import write_result
 
+WARNING = "Warning: "
 _NAMES_IN_A_LINE = 5
 
 
@@ -21,11 +23,12 @@ class Note:
     subject: str
     text: str
     people: tuple[str, ...] = ()
+    prefix: str = ""  # `WARNING`, for one that may invalidate a result
 
     def __str__(self) -> str:
         names = ", ".join(self.people[:_NAMES_IN_A_LINE])
         more = ", ..." if len(self.people) > _NAMES_IN_A_LINE else ""
-        return f"{self.subject}: {self.text}" + (f" ({names}{more})" if names else "")
+        return f"{self.prefix}{self.subject}: {self.text}" + (f" ({names}{more})" if names else "")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Findings:
     def note(self, subject: str, text: str, people: Iterable[str] = ()) -> None:
         self._notes.append(Note(subject, text, tuple(people)))
 
+    def warn(self, subject: str, text: str, people: Iterable[str] = ()) -> None:
+        """A note that also stands in the terminal and at the top of the report."""
+        self._notes.append(Note(subject, text, tuple(people), WARNING))
+
     def exclude(self, subject: str, people: Iterable[str], reason: str) -> None:
         """State that `people`, if there are any, are left out of `subject`."""
         if names := tuple(people):
@@ -59,10 +66,10 @@ class Findings:
 
     @property
     def notes(self) -> list[Note]:
-        """The notes, with those that say the same of several subjects merged."""
-        subjects: dict[tuple[str, tuple[str, ...]], dict[str, None]] = {}
-        for note in self._notes:
-            subjects.setdefault((note.text, note.people), {})[note.subject] = None
+        """The notes, warnings first, with those that say the same of several subjects merged."""
+        subjects: dict[tuple[str, tuple[str, ...], str], dict[str, None]] = {}
+        for note in sorted(self._notes, key=lambda note: not note.prefix):
+            subjects.setdefault((note.text, note.people, note.prefix), {})[note.subject] = None
         return [Note(", ".join(names), *said) for said, names in subjects.items()]
 
     def refusal(self, what: str) -> InputError:
@@ -71,11 +78,11 @@ class Findings:
 
     def write(self, layout: Layout, analysis: str) -> list[Path]:
         """Write the tables and ``<analysis>_notes.tsv`` under ``group``, and list the files."""
-        rows = [(note.subject, note.text, ", ".join(note.people) or None) for note in self.notes]
+        rows = [(n.subject, n.prefix + n.text, ", ".join(n.people) or None) for n in self.notes]
         notes = pd.DataFrame(rows, columns=["subject", "note", "people"])
         files = []
         for name, table in {**self.tables, f"{analysis}_notes": notes}.items():
-            path = layout.group(f"{name}.tsv")
+            path = table_path(layout, name)
             write_result(path, table, self.units.get(name))
             files += [path, path.with_suffix(".json")]
         return files

@@ -1,48 +1,43 @@
-"""What the rules need to know before any job: the settings in our columns' names, and obstacles."""
+"""What the rules need to know before any job: their settings, inputs and obstacles."""
 
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
+from hippobayes.analysis import Columns, Config
 from hippobayes.errors import InputError
-
-Settings = Mapping[str, Any]
-# What a column of the participants table is called in the cohort table; None if there is none.
-Columns = Callable[[str | None], str | None]
 
 JOINED = ("morphometry", "voxelwise")  # the analyses whose scores enter the comparison
 
+_SHARED = ("seed", "groups", "columns", "adjustment")
+_SECTIONS = {
+    "norms": (*_SHARED, "slopes", "associations", "trial"),
+    "classify": (*_SHARED, "classify"),
+    "prognosis": (*_SHARED, "prognosis"),
+}
 
-def norm_settings(config: Settings, column: Columns) -> dict[str, Any]:
-    age, reference = config["adjustment"]["age_column"], config["adjustment"]["reference"]
-    if reference and not column(age):
-        raise InputError(
-            f"adjustment.reference needs each scan's age: give a participants table with a "
-            f"column '{age}'"
-        )
-    return {
-        "age": column(age) or age,
-        "reference": reference,
-        "group": column(config["groups"]["column"]),
-        "control": config["groups"]["control"],
+
+def step_config(config: Config, step: str) -> dict[str, object]:
+    """The part of the config that a step reads, so that no other setting reruns it."""
+    shared = {key: config["classify"][key] for key in ("covariates", "structures")}
+    return {"classify": shared} | {name: config[name] for name in _SECTIONS[step]}
+
+
+def check_columns(config: Config, column: Columns) -> None:
+    """Refuse settings that name a column which the participants table lacks."""
+    named = {
+        "columns.site (--site)": [config["columns"]["site"]],
+        "associations.outcomes": config["associations"]["outcomes"],
     }
+    named |= {f"columns.{key}": config["columns"][key] for key in ("categorical", "numeric")}
+    for section in ("adjustment", "prognosis", "slopes"):
+        named[f"{section}.covariates"] = set(config[section]["covariates"]) - {"icv_mm3"}
+    if config["adjustment"]["reference"]:
+        named["adjustment.reference, for each scan's age,"] = [config["adjustment"]["age_column"]]
+    for key, names in named.items():
+        for name in (name for name in names if name and not column(name)):
+            raise InputError(f"{key} needs a participants table with a column '{name}'")
 
 
-def classify_settings(config: Settings, column: Columns) -> dict[str, Any]:
-    own = config["classify"]
-    covariates = [name if name == "icv_mm3" else column(name) or name for name in own["covariates"]]
-    age = norm_settings(config, column)["age"]
-    return own | {"covariates": covariates, "age": age, "seed": config["seed"]}
-
-
-def prognosis_settings(config: Settings, column: Columns) -> dict[str, Any]:
-    own = config["prognosis"]
-    columns = {key: column(name) for key, name in own.items() if key.endswith("_column")}
-    described = {"describe": list(filter(None, map(column, own["describe"])))}
-    return own | norm_settings(config, column) | columns | described | {"seed": config["seed"]}
-
-
-def prognosis_obstacle(config: Settings, column: Columns) -> str | None:
+def prognosis_obstacle(config: Config, column: Columns) -> str | None:
     """Why the participants table allows no prognosis."""
     for key, name in config["prognosis"].items():
         if key.endswith("_column") and name and not column(name):

@@ -75,11 +75,14 @@ def category_evidence(cells: pd.Series, values: FloatArray) -> str | None:
     """
     known = values[~np.isnan(values)]
     levels = np.unique(known)
-    if len(levels) < 3 or (levels % 1).any() or 2 * len(levels) > len(known):
-        return None  # with two values, a line and a category are the same
+    if len(levels) < 2 or (levels % 1).any() or len(levels) == len(known):
+        return None
     words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(cells.name)))
     if _CATEGORY_NAME.search(words.casefold().strip()):
         return "its name"
+    levels = np.setdiff1d(levels, missing_codes(known, is_volume=False))
+    if len(levels) < 3 or 2 * len(levels) > len(known):
+        return None  # with two values, a line and a category are the same
     if cells.str.match(r"0\d", na=False).any():
         return "its leading zeros"
     if set(levels) <= {22, 23, 24, 32, 33, 34, 42, 43, 44} and "apoe" in words.casefold():

@@ -4,15 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hippobayes.analysis import Config, settings_for
-
-
-@dataclass(frozen=True)
-class GroupSettings:
-    column: str | None = None
-    positive: Sequence[str] = ()
-    control: Sequence[str] = ()
-    split: str | None = None
-    test_fraction: float = 0.5
+from hippobayes.cohort.settings import GroupSettings
 
 
 @dataclass(frozen=True)

@@ -77,10 +77,12 @@ def fit_linear(values: FloatArray, variances: FloatArray, design: FloatArray) ->
     span = np.ptp(design, axis=0)
     scaled = np.column_stack([(design - design.mean(0)) / np.where(span, span, 1), values**0])
     if is_collinear(scaled):
-        raise InputError("the group and the covariates are collinear, so they cannot be told apart")
+        raise InputError(
+            "the predictor and the covariates are collinear: they cannot be told apart"
+        )
     residual = _weighted_fit(values, np.ones(len(values)), scaled)[2] / df
     if residual <= 1e-20 * np.mean(values**2):
-        raise InputError("the values are constant given the group and the covariates")
+        raise InputError("the values are constant given the predictor and the covariates")
     between = residual
     if variances.any():
         between = _between_variance(values, variances, scaled, residual)
@@ -88,6 +90,34 @@ def fit_linear(values: FloatArray, variances: FloatArray, design: FloatArray) ->
     # Residuals that are small by chance must not undercut the variances that are known.
     covariance = np.linalg.inv(information)[:-1, :-1] * max(squares / df, 1) / np.outer(span, span)
     return LinearFit(Coefficients(estimates[:-1] / span, covariance, df), between**0.5)
+
+
+def fit_robust(
+    values: FloatArray, predictor: FloatArray, covariates: FloatArray
+) -> tuple[Effect, float]:
+    """Least squares with a standard error (HC3) that allows for unequal variances.
+
+    Scores such as MMSE have a ceiling, and vary far more in patients than in controls.
+
+    Parameters
+    ----------
+    values, predictor : (people,)
+    covariates : (people, columns), without the intercept. There may be none.
+
+    Returns
+    -------
+    The predictor's slope, and its partial correlation with the `values`.
+    """
+    design = np.column_stack([predictor, covariates])
+    plain = fit_linear(values, np.zeros(len(values)), design).coefficients
+    slope, basis = plain.contrast(np.ones(1)), np.column_stack([covariates, values**0])
+    basis = np.linalg.qr(basis)[0]
+    x, y = (column - basis @ (basis.T @ column) for column in (predictor, values))
+    # Someone alone in a category has leverage 1, and no say in the slope.
+    left = np.maximum(1 - (basis**2).sum(axis=1) - x**2 / (x @ x), 1e-6)
+    variance = np.sum((x * (y - slope.value * x) / left) ** 2) / (x @ x) ** 2
+    robust = Coefficients(plain.values[:1], np.array([[variance]]), plain.df)
+    return robust.contrast(np.ones(1)), float(x @ y / np.sqrt((x @ x) * (y @ y)))
 
 
 def is_collinear(design: FloatArray) -> bool:

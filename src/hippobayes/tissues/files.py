@@ -1,5 +1,6 @@
 """The files of the tissue steps."""
 
+import json
 from pathlib import Path
 
 from hippobayes.io.layout import Layout
@@ -28,6 +29,19 @@ def brain_mask_path(layout: Layout, scan: str) -> Path:
 
 def study_priors_path(layout: Layout) -> Path:
     return layout.group("tissue-priors.nii.gz")
+
+
+def priors_sidecar_path(priors: Path) -> Path:
+    """The JSON file beside tissue priors that lists the ``Participants`` they were made from."""
+    return priors.with_name(priors.name.removesuffix(".gz")).with_suffix(".json")
+
+
+def read_prior_participants(priors: Path) -> set[str] | None:
+    """Who the `priors` were made from, or None where no sidecar says."""
+    try:
+        return set(json.loads(priors_sidecar_path(priors).read_bytes())["Participants"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def load_tissue_fit(layout: Layout, scan: str) -> TissueFit:

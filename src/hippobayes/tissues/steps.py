@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hippobayes.errors import InputError, ScanError
-from hippobayes.io.atomic import write_text
+from hippobayes.io.atomic import write_json, write_text
 from hippobayes.io.images import read_scan, write_image
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
@@ -14,6 +14,7 @@ from hippobayes.tissues.files import (
     brain_mask_path,
     conformed_path,
     load_tissue_fit,
+    priors_sidecar_path,
     study_priors_path,
     tissue_fit_path,
     tissue_labels_path,
@@ -70,4 +71,5 @@ def make_priors(layout: Layout, members: Path) -> Record:
         raise InputError("there is no usable control to make tissue priors from")
     path = study_priors_path(layout)
     write_image(path, priors_from(load_tissue_fit(layout, scan) for scan in sorted(controls.scan)))
-    return Record(metrics={"controls": len(controls)}, files=[path])
+    write_json(priors_sidecar_path(path), {"Participants": sorted(controls.participant_id)})
+    return Record(metrics={"controls": len(controls)}, files=[path, priors_sidecar_path(path)])

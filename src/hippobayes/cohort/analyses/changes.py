@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from hippobayes.arrays import Array, FloatArray
+from hippobayes.arrays import Array, FloatArray, IntArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure
+from hippobayes.cohort.measures import Factor, Measure
 from hippobayes.stats.intervals import Z_95
 
 SUBJECT = "changes"
+UNGROUPED = "ungrouped"
 
 
 @dataclass(frozen=True)
@@ -22,25 +23,39 @@ class Visits:
     person: Array
     name: Array
     years: FloatArray  # on any clock; NaN where unknown
-    group: Array  # None where unknown
+    group: Factor
+
+    @property
+    def first(self) -> IntArray:
+        """For each visit, the row of its person's first."""
+        return pd.Series(range(len(self.person))).groupby(self.person).transform("min").to_numpy()
 
 
-def add_changes(visits: Visits, measures: Sequence[Measure], findings: Findings) -> None:
-    """The tables ``changes`` and ``changes_by_group``, if anyone has two visits."""
-    if len(set(visits.person)) == len(visits.person) or not measures:
-        return
+def add_changes(
+    visits: Visits, measures: Sequence[Measure], least_months: float, findings: Findings
+) -> None:
+    """The tables ``changes`` and ``changes_by_group``.
+
+    Visits less than `least_months` apart give no yearly rate, which would be mostly noise.
+    """
     table = pd.concat([_changes(visits, m, findings) for m in measures], ignore_index=True)
+    short = table["years"] < least_months / 12
+    table["percent_per_year"] = table["percent_per_year"].mask(short)
     lacking = {
-        "sd": "the measure has no SD, so the change has no error bar",
-        "percent": "a first value is not above 0, so it has no percentage",
-        "years": "no time is known to have passed between visits, so there is no yearly rate",
+        "the measure has no SD, so the change has no error bar": table["sd"].isna(),
+        "a first value is not above 0, so it has no percentage": table["percent"].isna(),
+        "no time is known to have passed between visits, so there is no yearly rate": (
+            table["years"].isna()
+        ),
+        f"an interval under {least_months:g} months is too short for a yearly rate": short,
     }
-    for column, reason in lacking.items():
-        if (affected := table["participant_id"][table[column].isna()]).size:
-            findings.note(SUBJECT, reason, affected.unique())
+    for reason, rows in lacking.items():
+        if rows.any():
+            findings.note(SUBJECT, reason, table["participant_id"][rows].unique())
     findings.add(SUBJECT, table, percent="%", years="years", percent_per_year="%/year")
     if table["percent_per_year"].notna().any():
-        findings.add("changes_by_group", _by_group(table, findings), percent_per_year="%/year")
+        units = {"percent_per_year": "%/year", "median_years": "years"}
+        findings.add("changes_by_group", _by_group(table, findings), **units)
 
 
 def _changes(visits: Visits, measure: Measure, findings: Findings) -> pd.DataFrame:
@@ -59,7 +74,7 @@ def _changes(visits: Visits, measure: Measure, findings: Findings) -> pd.DataFra
     percent = 100 * change / np.where(baseline > 0, baseline, np.nan)
     years = visits.years[later] - visits.years[first]
     years = np.where(years > 0, years, np.nan)
-    who = {"participant_id": visits.person[later], "group": visits.group[first]}
+    who = {"participant_id": visits.person[later], "group": visits.group.text[first]}
     what = {"from": visits.name[first], "to": visits.name[later], "measure": measure.name}
     size = {"baseline": baseline, "change": change, "sd": sd}
     bar = {"low": change - Z_95 * sd, "high": change + Z_95 * sd}
@@ -69,11 +84,12 @@ def _changes(visits: Visits, measure: Measure, findings: Findings) -> pd.DataFra
 
 def _by_group(changes: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """The mean yearly rate, from each person's first visit to their last."""
-    timed = changes.dropna(subset="percent_per_year").fillna({"group": "ungrouped"})
+    timed = changes.dropna(subset="percent_per_year").fillna({"group": UNGROUPED})
     last = timed.drop_duplicates(["participant_id", "measure"], keep="last")
-    rates = last.groupby(["measure", "group"], sort=False)["percent_per_year"]
-    table = rates.agg(n="size", percent_per_year="mean", sd="std").reset_index()
+    rates = last.groupby(["measure", "group"], sort=False)
+    table = rates["percent_per_year"].agg(n="size", percent_per_year="mean", sd="std").reset_index()
     for group in table["group"][table["n"] < 2].unique():
         findings.note(SUBJECT, f"group '{group}' has one rate only, so no SD or interval")
     half = stdtrit(table["n"] - 1, 0.975) * table["sd"] / np.sqrt(table["n"])
-    return table.assign(low=table["percent_per_year"] - half, high=table["percent_per_year"] + half)
+    ends = {"low": table["percent_per_year"] - half, "high": table["percent_per_year"] + half}
+    return table.assign(**ends, median_years=rates["years"].median().to_numpy())

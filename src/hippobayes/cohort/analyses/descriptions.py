@@ -9,8 +9,17 @@ import pandas as pd
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, Sample
+from hippobayes.cohort.measures import (
+    Measure,
+    Sample,
+    covariate_terms,
+    distinct,
+    incomplete,
+    matrix,
+)
+from hippobayes.errors import InputError
 from hippobayes.stats.groups import anova, cohens_d, correlation, holm, t_test
+from hippobayes.stats.regression import fit_linear
 
 _TEST_COLUMNS = (
     *("variable", "test", "group_a", "group_b", "statistic", "df"),
@@ -27,10 +36,15 @@ def add_descriptions(
     groups: Mapping[str, BoolArray],
     findings: Findings,
     prefix: str = "",
+    further_tests: Sequence[dict[str, Any]] = (),
 ) -> None:
-    """The tables ``descriptions`` and ``description_tests``, their names after `prefix`."""
+    """The tables ``descriptions`` and ``description_tests``, their names after `prefix`.
+
+    A category is described by the share of each of its levels but the first.
+    """
     summaries, tests = [], []
-    for variable in {variable.name: variable for variable in variables}.values():
+    terms = [Measure(*term) for each in distinct(variables) for term in each.terms.items()]
+    for variable in terms:
         samples = {
             name: variable.values[members & ~variable.missing]
             for name, members in groups.items()
@@ -42,7 +56,35 @@ def add_descriptions(
             del samples[name]
         tests += _tests(variable.name, samples, findings)
     findings.add(f"{prefix}descriptions", summaries)
-    findings.add(f"{prefix}description_tests", pd.DataFrame(tests, columns=_TEST_COLUMNS))
+    findings.add(
+        f"{prefix}description_tests", pd.DataFrame([*tests, *further_tests], columns=_TEST_COLUMNS)
+    )
+
+
+def controlled_test(
+    variable: Measure,
+    covariates: Sequence[Measure],
+    groups: Mapping[str, BoolArray],
+    findings: Findings,
+) -> list[dict[str, Any]]:
+    """A row of ``description_tests``, or a note: do the `groups` differ, given the `covariates`?
+
+    This analysis of covariance is Suppa's (2015) test of TIV controlled for sex.
+    """
+    name = f"{variable.name} controlled for {' and '.join(each.name for each in covariates)}"
+    known = ~incomplete(matrix([variable, *covariates]))
+    members = [rows & known for rows in groups.values() if (rows & known).any()]
+    with findings.attempt(name):
+        if len(members) < 2:
+            raise InputError("fewer than two groups have the values")
+        rows = np.flatnonzero(np.any(members, axis=0))
+        terms = covariate_terms(covariates, rows, name, findings)[0]
+        design = np.column_stack([*(group[rows] * 1.0 for group in members[1:]), terms])
+        fit = fit_linear(variable.values[rows], np.zeros(len(rows)), design).coefficients
+        statistic, p = fit.joint_test(np.eye(len(members) - 1))
+        row = {"variable": name, "test": "ancova", "group_a": "all", "group_b": "all"}
+        return [row | {"statistic": statistic, "df": fit.df, "p": p}]
+    return []
 
 
 def add_correlations(measures: Sequence[Measure], name: str, findings: Findings) -> None:

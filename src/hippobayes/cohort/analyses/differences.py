@@ -1,72 +1,162 @@
 """Group differences in each measure, given covariates and each person's own uncertainty."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from hippobayes.arrays import FloatArray
+from hippobayes.arrays import Array, FloatArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, Sample, missing_from
-from hippobayes.stats.regression import fit_linear
-from hippobayes.stats.roc import require_classes
+from hippobayes.cohort.measures import (
+    Factor,
+    Measure,
+    Sample,
+    complete_rows,
+    covariate_terms,
+    distinct,
+    missing_from,
+)
+from hippobayes.errors import InputError
+from hippobayes.io.wording import listing
+from hippobayes.stats.groups import holm
+from hippobayes.stats.regression import LinearFit, fit_linear
+from hippobayes.stats.roc import auc_interval
 
-SUBJECT = "differences"
+MOST_GROUPS = 8  # with more, all pairs are compared only on request
+
+Row = dict[str, Any]
 
 
-def indicators(name: str, categories: pd.Series) -> list[Measure]:
-    """A column of text as covariates: 1 or 0 for each of its values but the first."""
-    folded = categories.str.casefold()
-    levels = sorted(folded.dropna().unique())
-    missing = np.where(folded.isna(), np.nan, 0.0)
-    return [Measure(name, missing + folded.isin([x]).to_numpy()) for x in levels[1:] or levels]
+@dataclass(frozen=True)
+class _GroupModel:
+    """One measure regressed on the groups but the first, and on the covariates."""
+
+    measure: Measure
+    samples: dict[str, FloatArray]  # each group's values
+    fit: LinearFit
+    covariates: str
+
+    def contrast(self, a: str, b: str, findings: Findings) -> Row:
+        """Group `a` minus group `b`."""
+        weights = np.array([(name == a) - (name == b) for name in self.samples][1:], dtype=float)
+        effect = vars(self.fit.coefficients.contrast(weights)).copy()
+        difference, base = effect.pop("value"), abs(self.samples[b].mean())
+        if not base:
+            findings.note(self.measure.name, f"the mean of group '{b}' is 0: percent is n/a")
+        percent = 100 * difference / base if base else np.nan
+        return {"percent": percent, "difference": difference, **effect}
+
+    @property
+    def about(self) -> Row:
+        return {"covariates": self.covariates, "unit": self.measure.unit or "as measured"}
 
 
 def add_differences(
     measures: Sequence[Measure], covariates: Sequence[Measure], people: Sample, findings: Findings
 ) -> None:
     """The table ``differences``: positive minus control, with the FDR controlled over its rows."""
-    rows = []
+    groups, rows = Factor("group", people.labels, levels=("control", "positive")), []
     for measure in measures:
         with findings.attempt(f"difference in {measure.name}"):
-            others = [covariate for covariate in covariates if covariate.name != measure.name]
-            rows.append(_difference(measure, others, people, findings))
-    if rows:
-        table = pd.DataFrame(rows)
-        table.insert(list(table).index("p") + 1, "q_fdr", false_discovery_control(table["p"]))
-        findings.add(SUBJECT, table, percent="%")
+            model = _model(measure, groups, covariates, people.ids, "differences", findings)
+            row: Row = {"measure": measure.name, **measure.tags}
+            row |= {f"n_{name}": len(values) for name, values in model.samples.items()}
+            row |= {f"mean_{name}": values.mean() for name, values in model.samples.items()}
+            row |= model.contrast("positive", "control", findings)
+            rows.append(row | {"between_sd": model.fit.between_sd} | model.about)
+    findings.add("differences", with_fdr(rows), percent="%")
 
 
-def _difference(
-    measure: Measure, covariates: Sequence[Measure], people: Sample, findings: Findings
-) -> dict[str, Any]:
-    sd = np.zeros(len(people.ids)) if measure.sd is None else measure.sd
+def add_contrasts(
+    measures: Sequence[Measure],
+    covariates: Sequence[Measure],
+    groups: Factor,
+    ids: Array,
+    findings: Findings,
+) -> None:
+    """The tables ``ancova`` and ``contrasts``: one model of all `groups`, and every pair of them."""
+    overall, pairs = [], []
+    for measure in measures:
+        with findings.attempt(f"contrasts in {measure.name}"):
+            model = _model(measure, groups, covariates, ids, "contrasts", findings)
+            between, fit = len(model.samples) - 1, model.fit.coefficients
+            statistic, p = fit.joint_test(np.eye(between))
+            row = {
+                "measure": measure.name,
+                **measure.tags,
+                "n": sum(map(len, model.samples.values())),
+            }
+            row |= {"f": statistic, "df_groups": between, "df": fit.df, "p": p}
+            overall.append(row | model.about)
+            pairs += _pairs(model, findings)
+    findings.add("ancova", with_fdr(overall))
+    findings.add("contrasts", pairs, percent="%")
+
+
+def compared_groups(groups: Factor, chosen: Sequence[str], people: Sample) -> Factor | None:
+    """The `chosen` groups in their order; or else all, if there are three or more.
+
+    Then the controls come first and the positive groups last.
+    """
+    if chosen:
+        compared = groups.with_levels(chosen)
+        if absent := [name for name, rows in compared.members.items() if not rows.any()]:
+            raise InputError(
+                f"nobody has {listing(absent)} in column '{groups.name}' at a first visit, or it is "
+                f"named twice; there are {listing(groups.levels)}"
+            )
+        return compared
+    labels = np.nan_to_num(people.labels, nan=0.5)
+    ranks = {name: labels[rows][0] for name, rows in groups.members.items() if rows.any()}
+    if not 3 <= len(ranks) <= MOST_GROUPS:
+        return None
+    return groups.with_levels(sorted(ranks, key=ranks.__getitem__))
+
+
+def with_fdr(rows: list[Row]) -> pd.DataFrame | list[Row]:
+    """The rows as a table, with Benjamini and Hochberg's ``q_fdr`` after ``p``."""
+    if not rows:
+        return rows
+    table = pd.DataFrame(rows)
+    table.insert(list(table).index("p") + 1, "q_fdr", false_discovery_control(table["p"]))
+    return table
+
+
+def _model(
+    measure: Measure,
+    groups: Factor,
+    covariates: Sequence[Measure],
+    ids: Array,
+    subject: str,
+    findings: Findings,
+) -> _GroupModel:
+    covariates = distinct(covariates, measure.name)
+    sd = np.zeros(len(ids)) if measure.sd is None else measure.sd
     missing = missing_from([*covariates, measure]) | {f"SD of {measure.name}": np.isnan(sd)}
-    rows = people.complete(missing, SUBJECT, findings)
-    values, positive = measure.values[rows], people.labels[rows] == 1
-    require_classes(positive, 2)
-    varying = [covariate[rows] for covariate in covariates if np.ptp(covariate.values[rows])]
-    names = list(dict.fromkeys(covariate.name for covariate in varying))
-    for name in sorted({covariate.name for covariate in covariates} - set(names)):
-        findings.note(SUBJECT, f"not adjusted for {name}, which is the same in everyone")
-    design: FloatArray = np.column_stack([positive * 1.0, *(c.values for c in varying)])
-    fit = fit_linear(values, sd[rows] ** 2, design)
-    effect = vars(fit.coefficients.contrast(np.ones(1))) | {"between_sd": fit.between_sd}
-    difference, control = effect.pop("value"), values[~positive].mean()
-    if not control:
-        findings.note(f"difference in {measure.name}", "the controls' mean is 0: percent is n/a")
-    return {
-        "measure": measure.name,
-        **measure.tags,
-        "n_control": int((~positive).sum()),
-        "n_positive": int(positive.sum()),
-        "mean_control": control,
-        "mean_positive": values[positive].mean(),
-        "percent": 100 * difference / abs(control) if control else np.nan,
-        "difference": difference,
-        **effect,
-        "covariates": ", ".join(names) or "none",
-        "unit": measure.unit or "as measured",
-    }
+    rows = complete_rows(ids, ~groups.missing, missing, subject, findings)
+    large = groups.among(rows, least=2)
+    if len(large.levels) < 2:
+        raise InputError("fewer than two groups have 2 people with the values")
+    findings.exclude(subject, ids[rows][large.missing[rows]], "alone in their group")
+    rows = rows[~large.missing[rows]]
+    terms, names = covariate_terms(covariates, rows, subject, findings)
+    values, large = measure.values[rows], large[rows]
+    fit = fit_linear(values, sd[rows] ** 2, np.column_stack([*large.terms.values(), terms]))
+    return _GroupModel(measure, {n: values[own] for n, own in large.members.items()}, fit, names)
+
+
+def _pairs(model: _GroupModel, findings: Findings) -> list[Row]:
+    measure, rows = model.measure, []
+    for (b, earlier), (a, later) in combinations(model.samples.items(), 2):
+        row: Row = {"measure": measure.name, **measure.tags, "group_a": a, "group_b": b}
+        row |= {"n_a": len(later), "n_b": len(earlier)}
+        row |= {"mean_a": later.mean(), "mean_b": earlier.mean()} | model.contrast(a, b, findings)
+        labels = np.repeat([True, False], [len(later), len(earlier)])
+        area = auc_interval(labels, measure.sign * np.r_[later, earlier])
+        rows.append(row | {"p_holm": np.nan} | area.columns("auc") | model.about)
+    corrected = holm(np.array([row["p"] for row in rows]))
+    return [row | {"p_holm": p} for row, p in zip(rows, corrected, strict=True)]

@@ -1,12 +1,13 @@
 """The saved adjustment: what places a new scan among the controls of an earlier study."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from hippobayes.arrays import Array
+from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure
 from hippobayes.errors import InputError
 from hippobayes.io.archive import ArchiveFormat
@@ -25,23 +26,28 @@ class Norm:
     fit: Adjustment
     covariates: tuple[str, ...]
     method: str  # how the measure was made, such as map or mcmc; empty for a table's column
+    model: str = ""  # the segmentation model that measured the controls, if it is known
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of each category
 
 
 Reference = Mapping[str, Norm]  # by the measure's name
 
 
 def write_reference(path: Path, reference: Reference) -> None:
+    """Save the coefficients. They hold no one's own measurements."""
     arrays: dict[str, Array] = {}
     entries = []
     for index, (name, norm) in enumerate(reference.items()):
         fit = asdict(norm.fit)
         arrays |= {f"{key}_{index}": fit[key] for key in _ARRAYS}
         entry = {"name": name, "covariates": norm.covariates, "method": norm.method}
+        entry |= {"model": norm.model, "levels": norm.levels}
         entries.append(entry | {key: fit[key] for key in _SCALARS})
     FORMAT.write(path, arrays, {"measures": entries})
 
 
 def read_reference(path: Path) -> Reference:
+    """Open a file from `write_reference`, of this release or an earlier one."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give a study's group/adjustment.npz")
     archive, reference = FORMAT.read(path), {}
@@ -49,19 +55,35 @@ def read_reference(path: Path) -> Reference:
         for index, entry in enumerate(archive.header["measures"]):
             fields = {key: entry[key] for key in _SCALARS}
             fields |= {key: np.asarray(archive.arrays[f"{key}_{index}"]) for key in _ARRAYS}
-            norm = Norm(Adjustment(**fields), tuple(entry["covariates"]), entry["method"])
-            reference[entry["name"]] = norm
+            about = tuple(entry["covariates"]), entry["method"], entry.get("model", "")
+            reference[entry["name"]] = Norm(Adjustment(**fields), *about, entry.get("levels", {}))
     except (KeyError, TypeError) as error:
         raise InputError(f"{path}: a damaged adjustment file") from error
     return reference
 
 
-def saved_fit(reference: Reference, measure: Measure, covariates: Sequence[Measure]) -> Adjustment:
-    """The fit for `measure`, if it was made on the same kind of value and the same covariates."""
+def check_model(reference: Reference, model: str, findings: Findings) -> None:
+    """Warn unless the saved controls were measured by the segmentation `model`."""
+    theirs = next((norm.model for norm in reference.values()), "")
+    if theirs and theirs == model:
+        return
+    saved = (
+        f"its controls were measured by {theirs}" if theirs else "it records no segmentation model"
+    )
+    ours = f"these volumes are from {model}" if model else "these volumes name none"
+    findings.warn(
+        "the saved adjustment",
+        f"{saved}, and {ours}. Models differ in their volumes, so the z-scores and adjusted values "
+        "hold only if both were measured alike; if not, measure the controls again",
+    )
+
+
+def saved_norm(reference: Reference, measure: Measure, covariates: Sequence[Measure]) -> Norm:
+    """The norm for `measure`, if it was made on the same kind of value and the same covariates."""
     if (norm := reference.get(measure.name)) is None:
         raise InputError(f"the saved adjustment has no such measure, only {listing(reference)}")
     if (method := measure.tags.get("method")) and norm.method and method != norm.method:
         raise InputError(f"the saved adjustment is for {norm.method} values, not for {method} ones")
     if [name.casefold() for name in norm.covariates] != [c.name.casefold() for c in covariates]:
         raise InputError(f"the saved adjustment needs the covariates {', '.join(norm.covariates)}")
-    return norm.fit
+    return norm

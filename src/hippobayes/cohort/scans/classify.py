@@ -1,106 +1,112 @@
 """The target ``classify``: every method on the run's contrast, and the group differences."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from hippobayes.cohort.analyses.descriptions import add_descriptions, contrast_groups
-from hippobayes.cohort.analyses.differences import add_differences
+from hippobayes.cohort.analyses.differences import add_contrasts, add_differences, compared_groups
 from hippobayes.cohort.analyses.norms import adjust_all
-from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure
+from hippobayes.cohort.analyses.sites import add_sites, with_harmonised
+from hippobayes.cohort.files import read_scores
+from hippobayes.cohort.measures import Measure, distinct
 from hippobayes.cohort.scans.freesurfer import freesurfer_methods
 from hippobayes.cohort.scans.study import MASK_MEASURES, MASK_RATIO, WHOLE, ScanStudy
 from hippobayes.cohort.scans.volume_methods import DrawReader, volume_methods
 from hippobayes.cohort.scoring import methods
-from hippobayes.cohort.scoring.comparison import compare, evaluate_all
+from hippobayes.cohort.scoring.comparison import add_classification, evaluate_all
 from hippobayes.cohort.scoring.evaluation import Evaluation, Scheme, evaluate_given
-from hippobayes.errors import InputError
-from hippobayes.io.records import Record, read_record
-from hippobayes.io.results import read_result
 from hippobayes.stats.roc import require_classes
+from hippobayes.tissues.files import read_prior_participants
 
 
-def classify_step(
-    study: ScanStudy,
-    settings: Mapping[str, Any],
-    read_draws: DrawReader,
-    original_ids: Mapping[str, str],
-) -> Record:
-    """`settings` are the section's, with ``age``, ``seed``, ``subjects_dir`` and ``joined``."""
-    findings, people = study.new_findings(), study.people
-    findings.exclude("the contrast", people.ids[np.isnan(people.labels)], "in neither group")
-    require_classes(people.labels[~np.isnan(people.labels)] == 1, 2)
+@dataclass(frozen=True)
+class Sources:
+    """What the comparison draws on beside the volumes."""
+
+    read_draws: DrawReader
+    joined: Sequence[str] = ()  # the analyses whose scores enter it
+    subjects_dir: str | None = None  # FreeSurfer's
+    original_ids: Mapping[str, str] = field(default_factory=dict)  # by scan
+    priors: str | None = None  # the tissue priors, if not the bundled ones
+
+
+def classify(study: ScanStudy, sources: Sources) -> None:
+    """Add the tables of classification and of group differences to the study's findings."""
+    findings, people = study.findings, study.people
+    findings.exclude("the contrast", people.ids[~people.labelled], "in neither group")
+    require_classes(people.labels[people.labelled] == 1, 2)
     mask = [study.tissues[name] for name in MASK_MEASURES]
-    items = study.adjustables(mask, settings["age"], findings)
-    adjusted, mask_methods = adjust_all(items, people.controls, None, findings)
-    available = [
-        *volume_methods(study, settings["structures"], read_draws, findings),
-        *mask_methods,
-        methods.single(study.tissues[MASK_RATIO]),
-        *_baseline(study, settings["subjects_dir"], original_ids, findings),
-    ]
-    scheme = Scheme.of(settings, settings["seed"])
-    chosen = _chosen(available, settings["methods"], findings)
-    evaluations = evaluate_all(chosen, people, scheme, findings)
-    for analysis in settings["joined"]:
-        with findings.attempt(analysis):
-            evaluations += _joined(study, analysis, scheme, findings)
-    for name, table in compare(evaluations, findings).items():
-        findings.add(name, table)
-    measures = [*study.subfield_measures, *mask]
-    add_differences(
-        measures, _covariates(study, settings["covariates"], findings), people, findings
-    )
+    adjusted = adjust_all(study.adjustables(mask, None), people.controls, None, findings)
+    add_classification(_evaluations(study, adjusted, sources), findings)
+    if sources.priors:
+        _warn_of_priors(study, Path(sources.priors))
     whole = study.volume(WHOLE, "mean", study.best_method)
-    described = [*study.columns([settings["age"]], "descriptions", findings), study.icv, whole]
-    add_descriptions([*described, *mask, *adjusted], contrast_groups(people), findings)
-    return findings.record(study.layout, "classify")
+    age = study.optional([study.settings.adjustment.age_column], "descriptions")
+    described = distinct([*age, study.icv, whole, *mask, *(each.measure for each in adjusted)])
+    _differences(study, [*study.subfield_measures, *mask], described)
 
 
-def _chosen(
-    available: Sequence[methods.Method], names: Sequence[str], findings: Findings
-) -> Sequence[methods.Method]:
-    by_name = {method.name: method for method in available}
-    for name in (name for name in names if name not in by_name):
-        findings.note(name, "asked for in classify.methods, but this run lacks what it needs")
-    return [by_name[name] for name in names if name in by_name] if names else available
-
-
-def _baseline(
-    study: ScanStudy, subjects_dir: str | None, original_ids: Mapping[str, str], findings: Findings
-) -> list[methods.Method]:
-    if subjects_dir:
-        people = zip(study.scans, study.people.ids, strict=True)
-        names = [(original_ids.get(scan, scan), scan, person) for scan, person in people]
-        with findings.attempt("the FreeSurfer baseline"):
-            return freesurfer_methods(Path(subjects_dir), names, findings)
-    return []
-
-
-def _joined(
-    study: ScanStudy, analysis: str, scheme: Scheme, findings: Findings
+def _evaluations(
+    study: ScanStudy, adjusted: Sequence[methods.Method], sources: Sources
 ) -> list[Evaluation]:
-    """The methods in another analysis's table of out-of-sample scores."""
-    if failure := read_record(study.layout.analysis(analysis)).failure:
-        raise InputError(failure)
-    scores = read_result(study.layout.work("scores", f"{analysis}.tsv"), text=["method"])
-    evaluations = []
-    for name, rows in scores.groupby("method", sort=False):
-        with findings.attempt(name):
-            evaluations.append(evaluate_given(name, rows, scheme.threshold, findings))
+    own, findings = study.settings.classify, study.findings
+    available = [
+        *volume_methods(study, sources.read_draws),
+        *adjusted,
+        methods.single(study.tissues[MASK_RATIO]),
+        *_freesurfer(study, sources),
+    ]
+    by_name = {method.name: method for method in available}
+    for name in (name for name in own.methods if name not in by_name):
+        findings.note(name, "asked for in classify.methods, but this run lacks what it needs")
+    chosen = [by_name[name] for name in own.methods or by_name if name in by_name]
+    chosen = with_harmonised(chosen, study.site, study.covariates, study.people.controls, findings)
+    scheme = Scheme.of_classification(study.settings)
+    evaluations = evaluate_all(chosen, study.people, scheme, findings)
+    for analysis in sources.joined:
+        with findings.attempt(analysis):
+            for name, rows in read_scores(study.layout, analysis).groupby("method", sort=False):
+                with findings.attempt(name):
+                    evaluations.append(evaluate_given(name, rows, scheme.threshold, findings))
     return evaluations
 
 
-def _covariates(study: ScanStudy, names: Sequence[str], findings: Findings) -> list[Measure]:
-    covariates = []
-    for name in names:
-        try:
-            if not study.table.find(name) or study.sheet.text(name).isna().all():
-                raise InputError("the participants table has no such values")
-            covariates += study.sheet.covariate(name)
-        except InputError as error:
-            findings.note("differences", f"not adjusted for {name}: {error}")
-    return covariates
+def _freesurfer(study: ScanStudy, sources: Sources) -> list[methods.Method]:
+    if sources.subjects_dir:
+        people = zip(study.scans, study.people.ids, strict=True)
+        names = [(sources.original_ids.get(scan, scan), scan, person) for scan, person in people]
+        with study.findings.attempt("the FreeSurfer baseline"):
+            return freesurfer_methods(Path(sources.subjects_dir), names, study.findings)
+    return []
+
+
+def _differences(study: ScanStudy, measures: list[Measure], described: list[Measure]) -> None:
+    findings, people = study.findings, study.people
+    covariates, groups = distinct([study.site, *study.covariates]), contrast_groups(people)
+    add_differences(measures, covariates, people, findings)
+    add_descriptions(described, groups, findings, "", study.test_given_sex(study.icv, groups))
+    compared = None
+    with findings.attempt("contrasts"):
+        compared = compared_groups(study.groups, study.settings.classify.compare, people)
+    if compared:
+        add_contrasts(measures, covariates, compared, people.ids, findings)
+        add_descriptions(described, compared.members, findings, "contrast_")
+    if study.site:
+        add_sites(study.site, study.groups, people, findings)
+
+
+def _warn_of_priors(study: ScanStudy, priors: Path) -> None:
+    """Priors come before any fold, so whoever shaped them is never wholly held out."""
+    people, subject = study.people, "the tissue priors"
+    risk = (
+        "They fit those people better than others, which can look like a difference between the "
+        "groups and makes the held-out figures too good"
+    )
+    if (seen := read_prior_participants(priors)) is None:
+        text = f"{priors.name} does not say who it was made from. If from these controls"
+        study.findings.note(subject, f"{text}: {risk.lower()}")
+    elif shared := [person for person in people.ids[people.labelled] if person in seen]:
+        text = f"they were made from {len(shared)} of the people who are scored here. {risk}"
+        advice = "make them from other people, or leave these out with qc.exclude"
+        study.findings.warn(subject, f"{text}; {advice}", shared)

@@ -1,4 +1,4 @@
-"""FreeSurfer's volumes of the same scans, as methods to compare with: WH-FS and SF-FS."""
+"""FreeSurfer's volumes of the same scans, to compare with, and ours in its group table."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hippobayes.cohort.files import freesurfer_table_path
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure, incomplete
+from hippobayes.cohort.scans.study import WHOLE, ScanStudy
 from hippobayes.cohort.scoring import methods
 from hippobayes.errors import InputError
-from hippobayes.io.freesurfer_stats import find_files, read_aseg, read_subfields
+from hippobayes.io import freesurfer_stats
 from hippobayes.stats.discriminant import Features
 
 SUBJECT = "FreeSurfer"
@@ -41,6 +43,18 @@ def freesurfer_methods(
     return found
 
 
+def write_freesurfer_table(study: ScanStudy) -> Path:
+    """Write our volumes in the layout of FreeSurfer's group table, and return its path."""
+    subjects: dict[str, dict[tuple[str, str], float]] = {}
+    best = study.volumes[study.volumes["method"] == study.best_method]
+    for scan, hemi, name, volume in best[["scan", "hemi", "structure", "volume_mm3"]].to_numpy():
+        name = freesurfer_stats.WHOLE if name == WHOLE else name
+        subjects.setdefault(scan, {})[hemi, name] = volume
+    path = freesurfer_table_path(study.layout)
+    freesurfer_stats.write_group_table(path, subjects)
+    return path
+
+
 def _key(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold().removeprefix("sub-")))
 
@@ -58,13 +72,13 @@ def _match(folders: Mapping[str, list[Path]], candidates: Iterable[str]) -> Path
 
 def _read_into(subject: dict[str, float], folder: Path) -> None:
     """In two steps, so that a damaged subfield file does not cost the whole hippocampus."""
-    files = find_files(folder)
+    files = freesurfer_stats.find_files(folder)
     if files.aseg is None:
         return
-    aseg = read_aseg(files.aseg)
+    aseg = freesurfer_stats.read_aseg(files.aseg)
     subject[_WHOLE] = (aseg.left_hippocampus + aseg.right_hippocampus) / 2 / aseg.etiv
     if files.subfields:
-        left, right = map(read_subfields, files.subfields)
+        left, right = map(freesurfer_stats.read_subfields, files.subfields)
         if left.keys() != right.keys():
             raise InputError(f"{files.subfields[0]}: names other subfields than the right side")
         subject |= {name: (left[name] + right[name]) / 2 / aseg.etiv for name in left}

@@ -1,58 +1,72 @@
-"""The tables of a run that need no contrast: tissues, uncertainty, norms and change."""
+"""The tables of a run that need no contrast: tissues, norms, change, associations, sample sizes."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from hippobayes.arrays import Array, BoolArray
+from hippobayes.cohort.analyses.associations import add_associations
 from hippobayes.cohort.analyses.changes import Visits, add_changes
-from hippobayes.cohort.analyses.norms import add_norms
-from hippobayes.cohort.analyses.reference import Reference, read_reference, write_reference
-from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.scans.study import WHOLE, ScanStudy
-from hippobayes.io import freesurfer_stats
-from hippobayes.io.records import Record
+from hippobayes.cohort.analyses.norms import add_norms, adjust_all
+from hippobayes.cohort.analyses.reference import Reference
+from hippobayes.cohort.analyses.sample_sizes import add_sample_sizes
+from hippobayes.cohort.analyses.sites import add_harmonisation
+from hippobayes.cohort.analyses.slopes import add_slopes
+from hippobayes.cohort.measures import Measure, distinct
+from hippobayes.cohort.scans.study import ScanStudy
 
 _IDS = ["scan", "participant_id", "session_id"]
 
 
-def norms_step(study: ScanStudy, members: ScanStudy, settings: Mapping[str, Any]) -> Record:
-    """`study` has every usable scan, and `members` the one of each person that fits may use."""
-    findings, layout = study.new_findings(), study.layout
-    saved = read_reference(Path(settings["reference"])) if settings["reference"] else None
-    controls = np.isin(study.scans, members.scans[members.controls(settings)])
+def describe_scans(study: ScanStudy, members: Array) -> Reference:
+    """Add these tables to the findings of a `study` of every usable scan.
+
+    Comparisons between people, and fits, take only the scans named in `members`. Returns the
+    adjustment, if one was fitted.
+    """
+    findings, is_member = study.findings, np.isin(study.scans, members)
+    controls = is_member & study.controls
     measures = [*study.subfield_measures, *study.tissues.values()]
-    fitted: Reference = {}
-    if controls.any() or saved:
-        items = study.adjustables(measures, settings["age"], findings)
-        fitted = add_norms(study.table.cells[_IDS], items, controls, saved, findings)
-    else:
-        findings.note("norms", "not computed: there are no controls, and no adjustment.reference")
-    if saved and not fitted:
-        raise findings.refusal(f"{settings['reference']}: applies to none of the measures")
-    _add_tissues(study, findings)
+    fitted = _norms(study, measures, controls)
+    _add_tissues(study)
     findings.add("uncertainty", _uncertainty(study.volumes), mean_volume_mm3="mm^3")
-    rows, visits = _visits(study, settings, findings)
-    add_changes(visits, [measure[rows] for measure in measures], findings)
-    files = [_write_freesurfer_table(study)]
-    if fitted and not saved:
-        files.append(layout.group("adjustment.npz"))
-        write_reference(files[-1], fitted)
-    return findings.record(layout, "norms", files)
+    _add_change(study, measures)
+    if study.site:
+        who = study.table.cells[_IDS]
+        add_harmonisation(who, measures, study.site, study.covariates, controls, findings)
+    _add_associations(study, measures, is_member)
+    items = study.adjustables(measures, None) if fitted else []
+    adjusted = adjust_all(items, controls, None, findings)
+    sized = distinct([*measures, *(method.measure for method in adjusted)])
+    names = study.groups.among(controls).levels
+    add_sample_sizes(sized, controls, names, study.settings.trial, findings)
+    return fitted
 
 
-def _add_tissues(study: ScanStudy, findings: Findings) -> None:
+def _norms(study: ScanStudy, measures: Sequence[Measure], controls: BoolArray) -> Reference:
+    findings, saved = study.findings, study.saved
+    if not (controls.any() or saved):
+        findings.note("norms", "not computed: there are no controls, and no adjustment.reference")
+        return {}
+    items = study.adjustables(measures, saved)
+    used = add_norms(study.table.cells[_IDS], items, controls, saved, study.model, findings)
+    if saved and not used:
+        path = study.settings.adjustment.reference
+        raise findings.refusal(f"{path}: applies to none of the measures")
+    return {} if saved else used
+
+
+def _add_tissues(study: ScanStudy) -> None:
     """One row a scan: each measure raw, and adjusted where the table ``norms`` has it."""
     table = study.table.cells[_IDS].assign(**{n: m.values for n, m in study.tissues.items()})
     units = {name: measure.unit for name, measure in study.tissues.items()}
-    if (norms := findings.tables.get("norms")) is not None:
+    if (norms := study.findings.tables.get("norms")) is not None:
         adjusted = norms.pivot(index="scan", columns="measure", values="adjusted")
         adjusted = adjusted[[name for name in study.tissues if name in adjusted]]
         table = table.join(adjusted.add_suffix("_adjusted"), on="scan")
         units |= {f"{name}_adjusted": units[name] for name in adjusted}
-    findings.add("tissues", table, **units)
+    study.findings.add("tissues", table, **units)
 
 
 def _uncertainty(volumes: pd.DataFrame) -> pd.DataFrame:
@@ -66,26 +80,29 @@ def _uncertainty(volumes: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _visits(
-    study: ScanStudy, settings: Mapping[str, Any], findings: Findings
-) -> tuple[np.ndarray, Visits]:
-    """The first scan of each session: their rows, and the visits in the study's own order."""
-    cells = study.table.cells
+def _add_change(study: ScanStudy, measures: Sequence[Measure]) -> None:
+    """From the first scan of each session, in the study's own order."""
+    cells, own, findings = study.table.cells, study.settings.slopes, study.findings
     rows = np.flatnonzero(~cells.duplicated(["participant_id", "session_id"]))
-    person, years = cells["participant_id"].to_numpy()[rows], np.full(len(rows), np.nan)
-    if len(set(person)) < len(person):
-        for age in study.columns([settings["age"]], "changes", findings):
-            years = age.values[rows]
-    group = cells.reindex(columns=[settings["group"]]).to_numpy(object)[rows, 0]
-    return rows, Visits(person, study.scans[rows], years, group)
+    person = cells["participant_id"].to_numpy()[rows]
+    if len(set(person)) == len(person):
+        if own.covariates:
+            findings.note("slopes", "not computed: each person has one visit")
+        return
+    visits = Visits(person, study.scans[rows], study.visit_years()[rows], study.groups[rows])
+    measures = [measure[rows] for measure in measures]
+    add_changes(visits, measures, own.min_interval_months, findings)
+    covariates = [each[rows] for each in study.optional(own.covariates, "slopes")]
+    site = study.site[rows] if study.site else None
+    add_slopes(visits, measures, covariates, site, own.min_interval_months, findings)
 
 
-def _write_freesurfer_table(study: ScanStudy) -> Path:
-    subjects: dict[str, dict[tuple[str, str], float]] = {}
-    best = study.volumes[study.volumes["method"] == study.best_method]
-    for scan, hemi, name, volume in best[["scan", "hemi", "structure", "volume_mm3"]].to_numpy():
-        name = freesurfer_stats.WHOLE if name == WHOLE else name
-        subjects.setdefault(scan, {})[hemi, name] = volume
-    path = study.layout.group("hipposubfields.txt")
-    freesurfer_stats.write_group_table(path, subjects)
-    return path
+def _add_associations(study: ScanStudy, measures: Sequence[Measure], rows: BoolArray) -> None:
+    outcomes = []
+    for name in study.settings.associations.outcomes:
+        with study.findings.attempt(f"associations with {name}"):
+            outcomes.append(study.numbers(name, "covariate")[rows])
+    if outcomes:
+        covariates = [each[rows] for each in distinct([study.site, *study.covariates])]
+        ids = study.table.cells["participant_id"].to_numpy()[rows]
+        add_associations(outcomes, [m[rows] for m in measures], covariates, ids, study.findings)

@@ -1,51 +1,85 @@
-"""The target ``prognosis``: the mask measures and the whole hippocampus against conversion."""
+"""The target ``prognosis``: volumes and the scores of images against conversion."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 from hippobayes.cohort.analyses.descriptions import add_correlations, add_descriptions
 from hippobayes.cohort.analyses.norms import adjust_all
-from hippobayes.cohort.analyses.prognosis import Outcomes, add_prognosis
-from hippobayes.cohort.analyses.reference import read_reference
+from hippobayes.cohort.analyses.outcomes import Outcomes
+from hippobayes.cohort.analyses.prognosis import add_prognosis
+from hippobayes.cohort.analyses.reference import check_model
+from hippobayes.cohort.analyses.sites import with_harmonised
+from hippobayes.cohort.files import read_scores
+from hippobayes.cohort.measures import Measure, distinct
 from hippobayes.cohort.scans.study import MASK_MEASURES, MASK_RATIO, WHOLE, ScanStudy
+from hippobayes.cohort.scans.volume_methods import subfield_predictors
 from hippobayes.cohort.scoring import methods
-from hippobayes.cohort.scoring.evaluation import Scheme
 from hippobayes.errors import InputError
-from hippobayes.io.records import Record
 from hippobayes.io.wording import listing
 
+# Each paper's own choice among its models, fixed beforehand.
+_SCORES = {"morphometry": "morphometry-BaggingTrain+Test+", "voxelwise": "voxelwise-l2+l1+tv"}
 
-def prognosis_step(study: ScanStudy, settings: Mapping[str, Any]) -> Record:
-    """`settings` come from `planning.prognosis_settings`."""
-    findings = study.new_findings()
-    outcomes, controls = _outcomes(study, settings), study.controls(settings)
-    saved = read_reference(Path(settings["reference"])) if settings["reference"] else None
-    outside = [study.numbers(name) for name in filter(None, [settings["outside_column"]])]
+
+def predict(study: ScanStudy, joined: Sequence[str]) -> None:
+    """Add the tables of prognosis to the study's findings. `joined` analyses give scores."""
+    own, findings, outcomes = study.settings.prognosis, study.findings, _outcomes(study)
+    outside = [study.numbers(name) for name in filter(None, [own.outside_column])]
     whole = study.volume(WHOLE, "mean", study.best_method)
     volumes = [*(study.tissues[name] for name in MASK_MEASURES), whole, *outside]
-    items = study.adjustables(volumes, settings["age"], findings)
-    adjusted, scoring = adjust_all(items, controls, saved, findings)
+    adjusted = adjust_all(
+        study.adjustables(volumes, study.saved), study.controls, study.saved, findings
+    )
+    if study.saved:
+        check_model(study.saved, study.model, findings)
     plain = [study.tissues["HGMV"], study.tissues[MASK_RATIO]]
     plain += [study.whole_over_icv(study.best_method), *outside]
-    scoring += map(methods.single, plain)
-    scheme = Scheme(settings["folds"], settings["repeats"], "youden", settings["seed"])
-    add_prognosis(scoring, outcomes, settings["horizons"], scheme, findings)
-    asked = study.columns([settings["age"], *settings["describe"]], "descriptions", findings)
-    described = [*asked, study.tissues["TIV"], *volumes, *adjusted]
-    groups = outcomes.groups(settings["horizons"], controls)
-    add_descriptions(described, groups, findings, "prognosis_")
+    scoring = [*adjusted, *map(methods.single, plain)]
+    scoring += subfield_predictors(study) if "subfields" in own.predictors else []
+    if study.site:
+        scoring = with_harmonised(scoring, study.site, study.covariates, study.controls, findings)
+    scoring += _scores(study, joined)
+    covariates = study.optional(own.covariates, "survival")
+    add_prognosis(scoring, outcomes, covariates, study.site, study.settings, findings)
+    described = distinct([*volumes, *(method.measure for method in adjusted)])
+    _describe(study, outcomes, described)
     for measure in outside:
-        add_correlations([*volumes, *adjusted], measure.name, findings)
-    return findings.record(study.layout, "prognosis")
+        add_correlations(described, measure.name, findings)
 
 
-def _outcomes(study: ScanStudy, settings: Mapping[str, Any]) -> Outcomes:
-    at_risk = study.having(settings["group"], settings["at_risk"])
-    if not at_risk.any():
+def _outcomes(study: ScanStudy) -> Outcomes:
+    own = study.settings.prognosis
+    if not (at_risk := study.having(own.at_risk)).any():
         raise InputError(
-            f"no one with a usable scan has {listing(settings['at_risk'])} in column "
-            f"'{settings['group']}'; name the at-risk group in prognosis.at_risk"
+            f"no one with a usable scan has {listing(own.at_risk)} in column "
+            f"'{study.settings.groups.column}'; name the at-risk group in prognosis.at_risk"
         )
-    months = (study.numbers(settings[key]) for key in ("conversion_column", "follow_up_column"))
-    return Outcomes(study.people.ids, at_risk, *(column.values for column in months))
+    months = (
+        study.numbers(n, "time").values for n in (own.conversion_column, own.follow_up_column)
+    )
+    reverted = (
+        study.columns.marked(study.column(own.reverted_column)) if own.reverted_column else None
+    )
+    return Outcomes(study.people.ids, at_risk, next(months), next(months)).checked(
+        reverted, own, study.findings
+    )
+
+
+def _scores(study: ScanStudy, joined: Sequence[str]) -> list[methods.Method]:
+    """Models of the contrast, on people whom they were not trained on."""
+    found = []
+    for analysis in joined:
+        with study.findings.attempt(name := _SCORES[analysis]):
+            table = read_scores(study.layout, analysis)
+            scores = table[table["method"] == name].set_index("participant_id")["score"]
+            values = scores.reindex(study.people.ids).to_numpy(float)
+            found.append(methods.single(Measure(name, values, unit="score", sign=1)))
+    return found
+
+
+def _describe(study: ScanStudy, outcomes: Outcomes, volumes: Sequence[Measure]) -> None:
+    own, head_size = study.settings.prognosis, study.tissues["TIV"]
+    asked = study.optional([study.settings.adjustment.age_column, *own.describe], "descriptions")
+    at_risk = outcomes.groups(own.horizons)
+    groups = {"control": study.controls & ~outcomes.at_risk} | at_risk
+    tests = study.test_given_sex(head_size, at_risk)
+    add_descriptions([*asked, head_size, *volumes], groups, study.findings, "prognosis_", tests)

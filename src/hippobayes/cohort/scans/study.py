@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hippobayes.arrays import Array, BoolArray
-from hippobayes.cohort.analyses.norms import Adjustable
-from hippobayes.cohort.columns import JoinedTable
+from hippobayes.arrays import Array, BoolArray, FloatArray
+from hippobayes.cohort.analyses.descriptions import controlled_test
+from hippobayes.cohort.analyses.norms import Adjustable, read_covariate
+from hippobayes.cohort.analyses.reference import Reference, read_reference
+from hippobayes.cohort.columns import ColumnReader, Role
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Measure, Sample
+from hippobayes.cohort.joined import JoinedTable
+from hippobayes.cohort.measures import Factor, Measure, Sample
+from hippobayes.cohort.settings import CohortSettings
 from hippobayes.errors import InputError
-from hippobayes.io.groups import value_key
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.results import read_result, read_result_cells
 from hippobayes.io.tables import Table
@@ -32,25 +35,25 @@ class ScanStudy:
 
     layout: Layout
     table: Table
-    failed: tuple[str, ...] = ()  # scans that were chosen, but have no volumes
+    settings: CohortSettings
+    findings: Findings
 
     @classmethod
-    def read(cls, layout: Layout, path: Path) -> "ScanStudy":
+    def read(cls, layout: Layout, path: Path, settings: CohortSettings) -> "ScanStudy":
         """The scans in `path` that have volumes: a scan's chains may fail after it is chosen."""
-        cells = read_result_cells(path)
+        cells, findings = read_result_cells(path), Findings()
         measured = cells["scan"].isin(read_result(layout.group("volumes.tsv"))["scan"])
         if not measured.any():
             raise InputError("no scan is usable")
-        return cls(layout, Table(path, cells[measured], "\t"), tuple(cells["scan"][~measured]))
-
-    def new_findings(self) -> Findings:
-        findings = Findings()
-        findings.exclude("scans", self.failed, "with no volumes; scans.tsv says why")
-        return findings
+        findings.exclude("scans", cells["scan"][~measured], "with no volumes; scans.tsv says why")
+        return cls(layout, Table(path, cells[measured], "\t"), settings, findings)
 
     @cached_property
-    def sheet(self) -> JoinedTable:
-        return JoinedTable.of(self.table)
+    def columns(self) -> ColumnReader:
+        own = self.settings.columns
+        reader = ColumnReader(JoinedTable.of(self.table), own, self.findings)
+        reader.check_settings()
+        return reader
 
     @property
     def scans(self) -> Array:
@@ -59,20 +62,53 @@ class ScanStudy:
     @cached_property
     def people(self) -> Sample:
         ids = self.table.cells["participant_id"].to_numpy()
-        return Sample(ids, self.sheet.measure("label").values)
+        return Sample(ids, self.table.numbers("label").to_numpy())
 
-    def having(self, column: str | None, values: Sequence[str]) -> BoolArray:
-        if column is None:
-            return np.zeros(len(self.scans), dtype=bool)
-        return self.table.text(column).map(value_key).isin(list(map(value_key, values))).to_numpy()
+    @cached_property
+    def groups(self) -> Factor:
+        """The column of diagnoses. Without one, every scan's is missing."""
+        if name := self.settings.groups.column:
+            return self.columns.factor(self.column(name))
+        return Factor("group", np.full(len(self.scans), np.nan))
 
-    def controls(self, settings: Mapping[str, Any]) -> BoolArray:
+    def having(self, groups: Sequence[str]) -> BoolArray:
+        return ~self.groups.with_levels(groups).missing
+
+    @property
+    def controls(self) -> BoolArray:
         """Those of the contrast, or those named as controls in a study that has no contrast."""
-        return self.people.controls | self.having(settings["group"], settings["control"])
+        labelled = self.table.numbers("label").to_numpy() == 0
+        return labelled | self.having(self.settings.groups.control)
+
+    @cached_property
+    def site(self) -> Factor | None:
+        name = self.settings.columns.site
+        return self.columns.factor(self.column(name)) if name else None
+
+    @cached_property
+    def covariates(self) -> list[Measure]:
+        """Those of comparisons between people."""
+        return self.optional(self.settings.classify.covariates, "covariates")
+
+    @cached_property
+    def saved(self) -> Reference | None:
+        path = self.settings.adjustment.reference
+        return read_reference(Path(path)) if path else None
 
     @cached_property
     def icv(self) -> Measure:
-        return self.sheet.measure(ICV)
+        return Measure(ICV, self.table.numbers(ICV).to_numpy())
+
+    @property
+    def model(self) -> str:
+        """The segmentation model's name and version, or "" for volumes that name none."""
+        return " and ".join(sorted(self.volumes.get("model", pd.Series()).dropna().unique()))
+
+    def visit_years(self) -> FloatArray:
+        """When each scan was, on any clock of years: the ages, or NaN where there are none."""
+        with self.findings.attempt("the times of visits"):
+            return self.numbers(self.settings.adjustment.age_column, "covariate").values
+        return np.full(len(self.scans), np.nan)
 
     @cached_property
     def volumes(self) -> pd.DataFrame:
@@ -126,33 +162,53 @@ class ScanStudy:
             measures[name] = Measure(name, values, None if np.isnan(sd).all() else sd, unit, tags)
         return measures
 
-    def columns(self, names: Sequence[str], subject: str, findings: Findings) -> list[Measure]:
-        """Those of the user's numeric columns that can be read. The others are noted."""
-        measures = []
+    def column(self, name: str) -> str:
+        """What a participants' column is called here, where our own columns came first."""
+        found = (name != ICV and self.table.find(f"participants_{name}")) or self.table.find(name)
+        if not found:
+            raise InputError(f"the participants table has no column '{name}'")
+        return found
+
+    def numbers(self, name: str, role: Role = "volume") -> Measure:
+        return self.columns.measure(self.column(name), role)
+
+    def optional(self, names: Sequence[str], subject: str) -> list[Measure]:
+        """Those of the covariates `names` that have values. The others are noted."""
+        found = []
         for name in names:
             try:
-                measures.append(self.numbers(name))
+                if (covariate := self.columns.covariate(self.column(name))).missing.all():
+                    raise InputError("its column is empty")
+                found.append(covariate)
             except InputError as error:
-                findings.note(subject, f"without {name}: {error}")
-        return measures
+                self.findings.note(subject, f"without {name}: {error}")
+        return found
 
-    def numbers(self, name: str) -> Measure:
-        if not self.table.find(name):
-            raise InputError(f"the participants table has no column '{name}'")
-        return self.sheet.measure(name)
+    def adjustables(self, measures: Sequence[Measure], saved: Reference | None) -> list[Adjustable]:
+        """Each measure with age, a head size (TIV for the mask's, or else the ICV) and the rest.
 
-    def adjustables(
-        self, measures: Sequence[Measure], age_column: str, findings: Findings
-    ) -> list[Adjustable]:
-        """Each measure with age and a head size: TIV for the mask's, or else the ICV."""
-        with findings.attempt("the adjustment for age and head size"):
-            age = Measure("age", self.numbers(age_column).values)
+        The rest are those of the settings, or of the `saved` adjustment that is to be applied.
+        """
+        own, norm = self.settings.adjustment, next(iter((saved or {}).values()), None)
+        with self.findings.attempt("the adjustment for age and head size"):
+            age = Measure("age", self.numbers(own.age_column, "covariate").values)
+            names = own.covariates or (norm.covariates[2:] if norm else ())
+            rest = [read_covariate(self.columns, self.column(name), norm) for name in names]
             return [
-                Adjustable(m, [age, self.tissues["TIV"] if m.name in self.tissues else self.icv])
+                Adjustable(
+                    m, [age, self.tissues["TIV"] if m.name in self.tissues else self.icv, *rest]
+                )
                 for m in measures
                 if m.name != "TIV"
             ]
         return []
+
+    def test_given_sex(
+        self, head_size: Measure, groups: Mapping[str, BoolArray]
+    ) -> list[dict[str, Any]]:
+        """The row of `controlled_test`, if the participants table gives sex."""
+        sex = self.optional([self.settings.columns.sex], "descriptions")
+        return controlled_test(head_size, sex, groups, self.findings) if sex else []
 
     @cached_property
     def _wide(self) -> pd.DataFrame:

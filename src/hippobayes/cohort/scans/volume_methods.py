@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import incomplete, matrix, note_twins
+from hippobayes.cohort.measures import Measure, incomplete, matrix, note_twins
 from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.cohort.scoring import methods
 from hippobayes.errors import InputError
@@ -41,15 +40,14 @@ _KINDS = {
 }
 
 
-def volume_methods(
-    study: ScanStudy, chosen: Sequence[str], read_draws: DrawReader, findings: Findings
-) -> list[methods.Method]:
-    """Those that the run allows, on the `chosen` subfields or else all in the hippocampus."""
+def volume_methods(study: ScanStudy, read_draws: DrawReader) -> list[methods.Method]:
+    """Those that the run allows, on ``classify.structures`` or else all in the hippocampus."""
+    findings = study.findings
     sampled = study.best_method == "mcmc"
     whole = [study.whole_over_icv(method) for method in ("map", "mcmc")[: 1 + sampled]]
     found = [methods.single(measure) for measure in whole]
     with findings.attempt("the subfield classifiers"):
-        kinds = _features(study, _subfields(study, chosen), read_draws if sampled else None)
+        kinds = _features(study, _subfields(study), read_draws if sampled else None)
         note_twins(study.people, kinds["PE"].means, findings)
         for suffix in ("", "-QDA"):
             found += [
@@ -60,12 +58,26 @@ def volume_methods(
     return found
 
 
+def subfield_predictors(study: ScanStudy) -> list[methods.Method]:
+    """Each subfield over the ICV, by the best method that was run, and LDA on them all."""
+    with study.findings.attempt("the subfields"):
+        volumes = {n: study.volume(n, "mean", study.best_method) for n in _subfields(study)}
+        shares = [
+            Measure(f"{name}/ICV", volume.values / study.icv.values, unit="fraction of ICV")
+            for name, volume in volumes.items()
+        ]
+        name, means = "SF-SP" if study.best_method == "mcmc" else "SF-PE", matrix(shares)
+        return [*map(methods.single, shares), _discriminant(name, Features(means), means)]
+    return []
+
+
 def _discriminant(name: str, training: Features, testing: FloatArray) -> methods.Method:
     missing = {"volumes": incomplete(training.means + testing)}
     return methods.discriminant(name, training, missing, testing, quadratic=name.endswith("QDA"))
 
 
-def _subfields(study: ScanStudy, chosen: Sequence[str]) -> list[str]:
+def _subfields(study: ScanStudy) -> list[str]:
+    chosen = study.settings.classify.structures
     for name in chosen:
         if name not in study.structures:
             hint = suggestion(name, study.structures)

@@ -18,6 +18,7 @@ from hippobayes.stats.groups import holm
 _PAIR_COLUMNS = (
     *("method_a", "method_b", "z", "p_two_sided", "p_one_sided", "p_holm", "n", "auc_a", "auc_b"),
     *("z_apparent", "p_two_sided_apparent", "z_hanley_mcneil", "p_hanley_mcneil"),
+    *("z_hanley_mcneil_1982", "p_hanley_mcneil_1982"),
 )
 
 
@@ -30,6 +31,12 @@ def evaluate_all(
         with findings.attempt(method.name + suffix):
             evaluations.append(evaluate(method, people, scheme, findings, method.name + suffix))
     return evaluations
+
+
+def add_classification(evaluations: Sequence[Evaluation], findings: Findings) -> None:
+    """Keep the tables of `compare`."""
+    for name, table in compare(evaluations, findings).items():
+        findings.add(name, table)
 
 
 def compare(
@@ -73,14 +80,17 @@ def _pair(a: Evaluation, b: Evaluation, findings: Findings, subject: str) -> dic
     labels, first, second = a.labels[in_a], a.scores[in_a], b.scores[in_b]
     if (labels != b.labels[in_b]).any():
         raise InputError("the two disagree on who is positive")
-    test = roc.compare_delong(labels, first, second)
+    added = a.fit_variance + b.fit_variance
+    test = roc.compare_delong(labels, first, second, added)
     row = {"method_a": a.name, "method_b": b.name, "n": len(labels), **vars(test)}
     row |= {"auc_a": roc.auc(labels, first), "auc_b": roc.auc(labels, second)}
     with findings.attempt(f"{subject} (Hanley-McNeil)"):
         test = roc.compare_hanley_mcneil(labels, first, second)
         row |= {"z_hanley_mcneil": test.z, "p_hanley_mcneil": test.p_two_sided}
+        test = roc.compare_hanley_mcneil_1982(labels, first, second)
+        row |= {"z_hanley_mcneil_1982": test.z, "p_hanley_mcneil_1982": test.p_two_sided}
     if a.apparent is not None and b.apparent is not None:
         with findings.attempt(f"{subject} (apparent)"):
-            test = roc.compare_delong(labels, a.apparent[in_a], b.apparent[in_b])
+            test = roc.compare_delong(labels, a.apparent[in_a], b.apparent[in_b], added)
             row |= {"z_apparent": test.z, "p_two_sided_apparent": test.p_two_sided}
     return row

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from hippobayes.arrays import Array, BoolArray, FloatArray
+from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.cohort.findings import Findings
-from hippobayes.cohort.measures import Sample
+from hippobayes.cohort.measures import Sample, complete_rows
 from hippobayes.cohort.scoring.methods import Method
+from hippobayes.cohort.settings import CohortSettings
 from hippobayes.errors import InputError
 from hippobayes.seeds import random_stream
 from hippobayes.stats import roc
@@ -18,6 +19,7 @@ from hippobayes.stats.groups import cohens_d
 from hippobayes.stats.performance import call_rates, score_held_out
 from hippobayes.stats.validation import (
     NOBODY,
+    Partition,
     Validation,
     cross_validate,
     stratified_folds,
@@ -25,6 +27,7 @@ from hippobayes.stats.validation import (
 
 _RATES = ("accuracy", "sensitivity", "specificity")
 _PREDICTIVE = ("ppv", "npv")
+_REVERSED = 0.3  # an area this low gets a hint even where its interval reaches 0.5
 ROC_COLUMNS = (
     *("method", "auc", "auc_low", "auc_high"),
     *(f"{name}_{kind}" for kind in ("apparent", "cv") for name in ("cutoff", *_RATES)),
@@ -45,8 +48,9 @@ class Scheme:
     seed: int
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], seed: int) -> "Scheme":
-        return cls(settings["folds"], settings["repeats"], settings["threshold"], seed)
+    def of_classification(cls, settings: CohortSettings) -> "Scheme":
+        own = settings.classify
+        return cls(own.folds, own.repeats, cast(roc.Criterion, own.threshold), settings.seed)
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Evaluation:
     scores: FloatArray  # out of sample
     called_positive: FloatArray  # the share of repeats; NaN where no call was made
     apparent: FloatArray | None  # the scores of a fit to everyone
+    fit_variance: float = 0.0  # of the area, beyond DeLong's
 
     @property
     def name(self) -> str:
@@ -69,28 +74,40 @@ def evaluate(
     method: Method, people: Sample, scheme: Scheme, findings: Findings, subject: str
 ) -> Evaluation:
     """Evaluate on the labelled people who have all it needs. Notes are filed under `subject`."""
-    rows = people.complete(method.missing, subject, findings)
+    rows = complete_rows(people.ids, people.labelled, method.missing, subject, findings)
     labels = people.labels[rows] == 1
     roc.require_classes(labels, 2)
     scorer = method.prepare(rows, labels)
     apparent = scorer(NOBODY).values
     _require_variation(apparent)
-    folds = min(scheme.folds or len(rows), len(rows))
-    partitions = stratified_folds(
-        labels, folds, scheme.repeats, random_stream(scheme.seed, "folds")
-    )
+    partitions, validation = _partitions(method, rows, labels, scheme)
     result = cross_validate(scorer, labels, partitions, scheme.threshold)
     threshold = roc.best_threshold(labels, apparent, scheme.threshold)
+    added = method.fit_variance(rows, labels)
     figures = {
         **_out_of_sample(method.name, labels, result.scores, result.calls),
-        **roc.auc_interval(labels, apparent).columns("auc_apparent"),
+        **roc.auc_interval(labels, result.scores, added).columns("auc"),
+        **roc.auc_interval(labels, apparent, added).columns("auc_apparent"),
         **_apparent_rates(labels, apparent > threshold),
         **_cutoffs(method, threshold, result),
-        "validation": f"{len(partitions)} x {folds}-fold" if folds < len(rows) else "leave-one-out",
+        "validation": validation,
     }
     _note_caveats(figures, findings, subject)
+    if method.measure and method.cutoff_sign < 0:
+        _note_direction(figures, findings, subject)
     calls = result.calls.mean(axis=0)
-    return Evaluation(figures, people.ids[rows], labels, result.scores, calls, apparent)
+    return Evaluation(figures, people.ids[rows], labels, result.scores, calls, apparent, added)
+
+
+def _partitions(
+    method: Method, rows: IntArray, labels: BoolArray, scheme: Scheme
+) -> tuple[list[Partition], str]:
+    """The folds of each repeat, and their description."""
+    folds = min(scheme.folds or len(rows), len(rows))
+    classes = labels if method.strata is None else method.strata[rows] + len(method.strata) * labels
+    rng = random_stream(scheme.seed, "folds")
+    partitions = stratified_folds(classes, folds, scheme.repeats, rng)
+    return partitions, f"{len(partitions)} x {folds}-fold" if folds < len(rows) else "leave-one-out"
 
 
 def evaluate_given(
@@ -102,8 +119,9 @@ def evaluate_given(
     """
     if table["participant_id"].duplicated().any():
         raise InputError("a person has several scores")
+    table = table.dropna(subset="label")
     findings.exclude(name, table["participant_id"][table["score"].isna()], "with no score")
-    table = table.dropna(subset=["label", "score"])
+    table = table.dropna(subset="score")
     labels, scores = table["label"].to_numpy() == 1, table["score"].to_numpy(float)
     roc.require_classes(labels, 2)
     _require_variation(scores)
@@ -155,6 +173,16 @@ def _cutoffs(method: Method, apparent: float, result: Validation) -> dict[str, A
         "cutoff_unit": method.cutoff_unit or "as measured",
         "shrinkage": result.shrinkage,
     }
+
+
+def _note_direction(figures: Mapping[str, Any], findings: Findings, subject: str) -> None:
+    if figures["auc_high"] < 0.5 or figures["auc"] < _REVERSED:
+        findings.note(
+            subject,
+            "the area is well below 0.5, so values are larger with disease, where smaller was "
+            "assumed. Check the groups; if you expected it, as for ventricles, name the measure "
+            "with --larger in hippobayes stats",
+        )
 
 
 def _note_caveats(figures: Mapping[str, Any], findings: Findings, subject: str) -> None:

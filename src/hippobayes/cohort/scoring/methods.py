@@ -1,14 +1,11 @@
 """The ways of scoring a person. Each can be refitted without those whom a fold holds out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from hippobayes.arrays import BoolArray, FloatArray, IntArray
-from hippobayes.cohort.measures import Measure, matrix, missing_from
+from hippobayes.cohort.measures import Measure, missing_from
 from hippobayes.errors import InputError
-from hippobayes.stats.adjustment import Adjustment, fit_adjustment
 from hippobayes.stats.discriminant import Discriminant, Features
 from hippobayes.stats.roc import require_classes
 from hippobayes.stats.validation import Scorer, Scores
@@ -16,53 +13,62 @@ from hippobayes.stats.validation import Scorer, Scores
 
 @dataclass(frozen=True)
 class Method:
+    """A named score. Its callables take a sample's rows in the study, and their labels."""
+
     name: str
     missing: Mapping[str, BoolArray]  # for each thing it needs, the rows that lack it
-    prepare: Callable[[IntArray, BoolArray], Scorer]  # from a sample's rows and their labels
+    prepare: Callable[[IntArray, BoolArray], Scorer]
     cutoff_unit: str
-    cutoff_sign: int = -1  # a volume's score is its negative: smaller means disease
+    cutoff_sign: int  # the score of a volume is its negative, since smaller means disease
+    measure: Measure | None = None  # everyone's values, for a method that needs no labels
+    adjusts: tuple[Measure, Sequence[Measure]] | None = None  # a raw measure, and its covariates
+    strata: IntArray | None = None  # (rows,), codes that each fold should hold evenly
+    # What the doubt about its fit in the controls adds to the variance of its area.
+    fit_variance: Callable[[IntArray, BoolArray], float] = lambda rows, labels: 0.0
 
 
-def single(measure: Measure) -> Method:
-    """A measure as it stands. It needs no fitted direction."""
+def single(measure: Measure, needs: Sequence[Measure] = ()) -> Method:
+    """A measure as it stands, which was made from `needs`. It has no fitted direction."""
 
     def prepare(rows: IntArray, labels: BoolArray) -> Scorer:
-        scores = Scores(-measure.values[rows])
+        scores = Scores(measure.sign * measure.values[rows])
         return lambda held_out: scores
 
-    return Method(measure.name, missing_from([measure]), prepare, measure.unit)
+    missing = missing_from(needs or [measure])
+    return Method(measure.name, missing, prepare, measure.unit, measure.sign, measure)
 
 
-def adjusted(
+def refitted(
     measure: Measure,
-    covariates: Sequence[Measure],
+    needs: Sequence[Measure],
     controls: BoolArray,
-    saved: Adjustment | None = None,
+    refit: Callable[[BoolArray], FloatArray],
 ) -> Method:
-    """A measure adjusted by a `saved` fit, or by one on the `controls` who are not held out."""
-    values, design = measure.values, matrix(covariates)
-    missing = missing_from([measure, *covariates])
-    complete = controls & ~np.any(list(missing.values()), axis=0)
+    """A measure that comes from a fit in the controls, which no held-out control enters.
+
+    Parameters
+    ----------
+    measure : Its values by the fit to all `controls`.
+    needs : The columns that it is made from.
+    refit : Gives every row's value from a fit to the rows that it is given.
+    """
 
     def prepare(rows: IntArray, labels: BoolArray) -> Scorer:
-        def scores(fit: Adjustment) -> Scores:
-            return Scores(-fit.adjust(values[rows], design[rows]))
-
-        on_all_controls = scores(saved or fit_adjustment(values[complete], design[complete]))
+        on_all_controls = Scores(measure.sign * measure.values[rows])
 
         def scorer(held_out: IntArray) -> Scores:
-            if saved or not complete[rows[held_out]].any():
+            if not controls[rows[held_out]].any():
                 return on_all_controls
-            training = complete.copy()
+            training = controls.copy()
             training[rows[held_out]] = False
             try:
-                return scores(fit_adjustment(values[training], design[training]))
+                return Scores(measure.sign * refit(training)[rows])
             except InputError as error:
                 raise InputError(f"with a fold held out, {error}") from None
 
         return scorer
 
-    return Method(f"{measure.name}_adjusted", missing, prepare, measure.unit)
+    return replace(single(measure, needs), prepare=prepare)
 
 
 def discriminant(

@@ -1,0 +1,58 @@
+"""A continuous outcome, such as MMSE, regressed on each measure."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hippobayes.arrays import Array
+from hippobayes.cohort.analyses.differences import with_fdr
+from hippobayes.cohort.findings import Findings
+from hippobayes.cohort.measures import (
+    Measure,
+    complete_rows,
+    covariate_terms,
+    distinct,
+    missing_from,
+)
+from hippobayes.errors import InputError
+from hippobayes.stats.regression import fit_robust
+
+SUBJECT = "associations"
+
+
+def add_associations(
+    outcomes: Sequence[Measure],
+    measures: Sequence[Measure],
+    covariates: Sequence[Measure],
+    ids: Array,
+    findings: Findings,
+) -> None:
+    """The table ``associations``: each outcome's change per SD larger, given the `covariates`."""
+    rows = []
+    for outcome, measure in product(outcomes, measures):
+        with findings.attempt(f"{outcome.name} on {measure.name}"):
+            others = distinct(covariates, outcome.name, measure.name)
+            rows.append(_association(outcome, measure, others, ids, findings))
+    findings.add(SUBJECT, with_fdr(rows))
+
+
+def _association(
+    outcome: Measure,
+    measure: Measure,
+    covariates: Sequence[Measure],
+    ids: Array,
+    findings: Findings,
+) -> dict[str, Any]:
+    missing = missing_from([outcome, measure, *covariates])
+    rows = complete_rows(ids, np.ones(len(ids), bool), missing, SUBJECT, findings)
+    if len(rows) < 4 or not np.ptp(measure.values[rows]):
+        raise InputError(f"the measure does not vary enough in the {len(rows)} who have the values")
+    terms, names = covariate_terms(covariates, rows, SUBJECT, findings)
+    sd = measure.values[rows].std(ddof=1)
+    slope, partial_r = fit_robust(outcome.values[rows], measure.values[rows] / sd, terms.to_numpy())
+    effect = vars(slope).copy()
+    row = {"outcome": outcome.name, "measure": measure.name, **measure.tags, "n": len(rows)}
+    row |= {"slope_per_sd": effect.pop("value"), **effect}
+    return row | {"partial_r": partial_r, "sd": sd, "covariates": names}
