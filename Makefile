@@ -44,6 +44,7 @@ test-slurm: $(VENV)/.dev  ## As root: start a one-node SLURM, run a small cohort
 
 PEER_mesh := samseg
 PEER_scan := samseg
+PEER_registration := elastix
 PEER_tv := nilearn
 PEER := $(PEER_$(NAME))
 BENCHMARKS := $(basename $(notdir $(shell grep -l 'ratio ' benchmarks/*.py)))

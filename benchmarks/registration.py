@@ -1,27 +1,31 @@
-"""Variational registration against SimpleITK's B-splines, on hippocampal regions of real scans.
+"""Variational registration against elastix with a bending penalty, on real hippocampal regions.
 
-Both get the same affinely aligned regions, knots and pyramid, and are scored by the overlap of the
-manual hippocampus labels. SimpleITK takes about a minute a pair, so the default is two pairs.
-Its gradient tolerance is absolute: here white matter is 1, and larger values make it run longer.
+Both get the same affinely aligned regions, knots and levels, and are scored by the overlap of the
+manual hippocampus labels. elastix gets the best of several weights on these very pairs, at no cost
+in time, and then the fewest iterations that match our overlap. We infer our weight, and our time
+includes the posterior's factor, which elastix does not give.
 """
 
 import argparse
+import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import ndimage
 
+from benchmarks.peers import peer_program
 from hippobayes.io.images import Image, read_image, read_labels
 from hippobayes.morphometry.extraction import cut
 from hippobayes.morphometry.regions import MARGIN_MM, SIZE_MM, inset
 from hippobayes.numerics.grid import Grid, transform
-from hippobayes.registration.splines import Knots
+from hippobayes.numerics.interpolation import sample_coordinates
+from hippobayes.registration.demons import jacobian_determinant
 from hippobayes.registration.variational import register
-from hippobayes.registration.warp import Warp
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "labelled"
 HIPPOCAMPUS = {"L": 48, "R": 47}
@@ -35,7 +39,10 @@ PAIRS = [
     ("1128", "1007", "R"),
     ("1008", "1009", "L"),
 ]
-SHRINKS = (4, 2, 1)
+LEVELS = 3
+WEIGHTS = (0.003, 0.03, 0.3, 3)  # of elastix's bending energy
+ITERATIONS = (30, 100, 300)  # of elastix, a level; the second chooses the weight
+MATCHED = 0.01  # the Dice by which elastix may fall short
 
 
 @dataclass(frozen=True)
@@ -45,9 +52,14 @@ class Pair:
     source_label: Image
     target_label: Image
 
-    def dice(self, warp):
-        moved, fixed = warp.resample(self.source_label) > 0.5, self.target_label.data > 0.5
-        return 2 * np.sum(moved & fixed) / (moved.sum() + fixed.sum())
+    def score(self, displacement):
+        """The Dice and the least det J of a (3, x, y, z) `displacement` in mm."""
+        grid = Grid.of(self.target)
+        positions = grid.coordinates() + displacement
+        moved = sample_coordinates(self.source_label, positions, 0) > 0.5
+        fixed = self.target_label.data > 0.5
+        least = jacobian_determinant(positions).min() / grid.step_mm**3
+        return 2 * np.sum(moved & fixed) / (moved.sum() + fixed.sum()), least
 
 
 def load_scan(folder, subject):
@@ -92,67 +104,55 @@ def load_pair(folder, source, target, hemi, voxel_mm):
     )
 
 
+@dataclass(frozen=True)
+class Result:
+    dice: float  # the mean over the pairs
+    least_jacobian: float
+    seconds: float  # of CPU, a pair
+
+    @classmethod
+    def of(cls, name, pairs, method):
+        """`method` gives a pair's displacement and CPU seconds, from the pair's number."""
+        rows = []
+        for number, pair in enumerate(pairs):
+            displacement, seconds = method(number)
+            rows.append((*pair.score(displacement), seconds))
+        dice, least, seconds = np.transpose(rows)
+        print(f"{name:40}{dice.mean():6.3f}{least.min():13.2f}{seconds.mean():9.1f}", flush=True)
+        return cls(dice.mean(), least.min(), seconds.mean())
+
+
 def ours(pair, spacing):
-    found = register(pair.source, pair.target, knot_spacing=spacing, levels=len(SHRINKS))
-    return found.posterior.mean
-
-
-def peer(pair, spacing):
-    """L-BFGS-B cannot change its number of parameters, so each level is a run of its own."""
-    fixed, moving = to_itk(pair.target), to_itk(pair.source)
-    grid = Grid.of(pair.target)
-    warp = no_warp(grid, spacing)
-    for shrink in SHRINKS:
-        knots = Knots.covering(grid, spacing * shrink)
-        spline = itk_spline(grid, knots, knots.convert(warp.coefficients, warp.knots))
-        method = sitk.ImageRegistrationMethod()
-        method.SetMetricAsMeanSquares()
-        method.SetInterpolator(sitk.sitkLinear)
-        method.SetOptimizerAsLBFGSB()
-        method.SetShrinkFactorsPerLevel([shrink])
-        method.SetSmoothingSigmasPerLevel([shrink * grid.voxel_size[0] / 2 if shrink > 1 else 0])
-        method.SetInitialTransform(spline, inPlace=True)
-        method.Execute(fixed, moving)
-        values = np.reshape(spline.GetParameters(), (3, *knots.shape[::-1]))
-        warp = Warp(grid, knots.spacing, values.transpose(0, 3, 2, 1))
-    return warp
-
-
-def no_warp(grid, spacing):
-    return Warp(grid, spacing, np.zeros((3, *Knots.covering(grid, spacing).shape)))
-
-
-def to_itk(image):
-    converted = sitk.GetImageFromArray(image.data.T.astype(np.float32))
-    converted.SetOrigin(image.affine[:3, 3])
-    converted.SetSpacing(image.voxel_size)
-    return converted
-
-
-def itk_spline(grid, knots, coefficients):
-    extent = np.array(knots.cells) * knots.spacing
-    spline = sitk.BSplineTransform(3)
-    spline.SetTransformDomainOrigin(grid.coordinates().mean(axis=(1, 2, 3)) - extent / 2)
-    spline.SetTransformDomainPhysicalDimensions(extent)
-    spline.SetTransformDomainMeshSize(knots.cells)
-    spline.SetParameters(coefficients.transpose(0, 3, 2, 1).ravel())
-    return spline
-
-
-def measure(method, pair, spacing):
-    """Dice, CPU seconds and the least det J."""
     start = time.process_time()
-    warp = method(pair, spacing)
+    found = register(pair.source, pair.target, knot_spacing=spacing, levels=LEVELS)
     seconds = time.process_time() - start
-    return pair.dice(warp), seconds, warp.jacobian().min()
+    return np.moveaxis(found.warp.displacement(), -1, 0), seconds
 
 
-def print_row(name, before, ours, theirs):
-    print(
-        f"{name:14}{before:8.3f}",
-        *("{:10.3f}{:8.1f}{:8.2f}".format(*row) for row in (ours, theirs)),
-        flush=True,
-    )
+def matched_elastix(pairs, spacing, dice, folder, peer):
+    """The cheapest run of elastix that matches `dice`, or else that matches its own best."""
+    for number, pair in enumerate(pairs):
+        images = {"source": pair.source, "target": pair.target}
+        arrays = {name: image.data for name, image in images.items()}
+        arrays |= {f"{name}_affine": image.affine for name, image in images.items()}
+        np.savez(folder / f"pair-{number}.npz", spacing=spacing, levels=LEVELS, **arrays)
+
+    @cache
+    def run(weight, iterations):
+        def method(number):
+            print(number, weight, iterations, file=peer.stdin, flush=True)
+            seconds = float(peer.stdout.readline() or sys.exit("elastix failed"))
+            return np.load(folder / "displacement.npy"), seconds
+
+        return Result.of(f"elastix, weight {weight}, {iterations} iterations", pairs, method)
+
+    weight = max(WEIGHTS, key=lambda weight: run(weight, ITERATIONS[1]).dice)
+    for iterations in ITERATIONS:
+        if run(weight, iterations).dice >= dice - MATCHED:
+            return run(weight, iterations)
+    print("elastix does not match our overlap; the ratio is for the best that it reaches")
+    runs = [run(weight, iterations) for iterations in ITERATIONS]
+    return next(found for found in runs if found.dice >= max(r.dice for r in runs) - MATCHED)
 
 
 def main():
@@ -164,21 +164,17 @@ def main():
     args = parser.parse_args()
     if not args.data.is_dir():
         sys.exit(f"{args.data}: no such folder; this benchmark needs the labelled scans")
-    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(1)
+    command = [peer_program("python"), Path(__file__).with_name("registration_peer.py")]
     pairs = [load_pair(args.data, *pair, args.voxel) for pair in PAIRS[: args.pairs]]
     ours(pairs[0], 40.0)  # loads the compiled kernels
-    print(f"{args.knots:g} mm knots, {args.voxel} mm voxels; Dice, CPU seconds and least det J")
-    print(f"{'pair':14}{'affine':>8} {'hippobayes':>26} {'SimpleITK':>26}")
-    rows = []
-    for names, pair in zip(PAIRS, pairs, strict=False):
-        before = pair.dice(no_warp(Grid.of(pair.target), args.knots))
-        rows.append((before, measure(ours, pair, args.knots), measure(peer, pair, args.knots)))
-        print_row("{} {} {}".format(*names), *rows[-1])
-    before, mine, theirs = (np.mean(column, axis=0) for column in zip(*rows, strict=True))
-    print_row("mean", before, mine, theirs)
-    print(f"ratio {theirs[1] / mine[1]:.2f}")
-    if mine[0] < theirs[0]:
-        sys.exit("the overlap is below SimpleITK's")
+    print(f"{len(pairs)} pairs, {args.knots:g} mm knots, {args.voxel} mm voxels")
+    print(f"{'':40}{'Dice':>6}{'least det J':>13}{'CPU s':>9}")
+    Result.of("affine", pairs, lambda number: (0, 0))
+    mine = Result.of("hippobayes", pairs, lambda number: ours(pairs[number], args.knots))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with tempfile.TemporaryDirectory() as name, subprocess.Popen([*command, name], **pipes) as peer:
+        theirs = matched_elastix(pairs, args.knots, mine.dice, Path(name), peer)
+    print(f"ratio {theirs.seconds / mine.seconds:.2f}")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,20 @@ TIMED_SNAKEMAKE = (
     "import atexit, time; from snakemake.cli import main; "
     "atexit.register(lambda: print(time.process_time())); main()"
 )
+# The kind of run in which each function of pipeline/scheduling.py saves time.
+PATCHES = {
+    "_drop_local_groups": "dry_run",
+    "_remember_signatures": "dry_run",
+    "_look_for_each_script_once": "dry_run",
+    "_skip_unused_environments": "dry_run",
+    "streamline_scheduler": "real_run",
+}
+
+
+def without(*patches):
+    """Python that switches `patches` off."""
+    lines = [f"scheduling.{name} = lambda *arguments: None" for name in patches]
+    return "; ".join(["from hippobayes.pipeline import scheduling", *lines, ""])
 
 
 def workless_snakefile(folder):
@@ -56,12 +70,12 @@ def real_run(scratch, target):
     return [*command, "--config", *settings, f"targets={target}"], r"^total +(\d+)"
 
 
-def cost(kind, subjects, target):
-    """The number of jobs, and Snakemake's CPU seconds."""
+def cost(kind, subjects, target, prelude=""):
+    """The number of jobs, and Snakemake's CPU seconds. `prelude` is Python to run before it."""
     with tempfile.TemporaryDirectory() as scratch:
         empty_study(Path(scratch, "in"), subjects)
         command, job_count = kind(Path(scratch), target)
-        command = [sys.executable, "-c", *command]
+        command = [sys.executable, "-c", prelude + command[0], *command[1:]]
         run = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
     if run.returncode:
         sys.exit(run.stderr[-3000:])
@@ -69,13 +83,25 @@ def cost(kind, subjects, target):
     return int(jobs.replace(",", "")), float(run.stdout.split()[-1])
 
 
+def weigh_patches(kind, subjects, target):
+    """The time without each patch, between two runs with all of them."""
+    for patch in ["", *(name for name in PATCHES if PATCHES[name] == kind.__name__), ""]:
+        _, seconds = cost(kind, subjects, target, without(*filter(None, [patch])))
+        state = f"without {patch}" if patch else "with every patch"
+        print(f"{kind.__name__}, {subjects} subjects, {state}: {seconds:.1f} CPU s", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, nargs=2, default=[100, 1000])
     parser.add_argument("--dry-target", default="all")
     parser.add_argument("--real-target", default="map")
+    parser.add_argument("--each-patch", action="store_true", help="weigh each, at the smaller size")
     args = parser.parse_args()
     for kind, target in [(dry_run, args.dry_target), (real_run, args.real_target)]:
+        if args.each_patch:
+            weigh_patches(kind, args.subjects[0], target)
+            continue
         each = []
         for subjects in args.subjects:
             jobs, seconds = cost(kind, subjects, target)
@@ -85,7 +111,8 @@ def main():
                 f"{seconds:.1f} CPU s, {1000 * each[-1]:.1f} ms a job",
                 flush=True,
             )
-    print(f"ratio {each[0] / each[1]:.2f}")
+    if not args.each_patch:
+        print(f"ratio {each[0] / each[1]:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """The TV-elastic net at the paper's size, on simulated grey matter maps, on one thread.
 
-The plain CONESTA of tv_reference.py runs for a fixed number of iterations. Ours is then timed
-from scratch, with ever more iterations, until its objective is at least as low.
+The baseline is our own plain version of the paper's CONESTA, in tv_reference.py, and no published
+solver. It runs for a fixed number of iterations. Ours is then timed from scratch, with ever more
+iterations, until its objective is at least as low.
 """
 
 import argparse
@@ -125,6 +126,7 @@ def main():
     ratio = against_reference(X, y, solved, arguments.iterations)
     model = TVElasticNet(0.1 * unit, 0, 0.9 * unit, mask, max_iter=2000)
     against_spacenet(python, X, y, whole_fit("l1 + TV", X, y, model), arguments.spacenet_seconds)
+    print("against our own plain CONESTA, which is not a published solver:")
     print(f"ratio {ratio:.1f}")
 
 

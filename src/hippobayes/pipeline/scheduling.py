@@ -2,7 +2,9 @@
 
 Whenever a job ends, Snakemake's scheduler lists all jobs that remain and weighs all that are ready,
 so a run's cost grows with the square of the cohort. Its plugins cannot change that, and this
-module therefore reaches into Snakemake. If a release has moved those parts, nothing is changed.
+module therefore reaches into Snakemake. ``pyproject.toml`` bounds its version to the tested one,
+``tests/pipeline/test_scheduling.py`` fails if a patch loses its effect, and
+``benchmarks/scale.py --each-patch`` measures what each is worth.
 """
 
 import gc
@@ -16,13 +18,17 @@ from typing import Any
 def prepare_for_many_jobs(workflow: Any) -> None:
     """Call after the last rule."""
     gc.set_threshold(200_000)  # the DAG is millions of small objects, none of them garbage
-    if workflow.is_main_process and workflow.resource_settings.nodes is None:
-        # Groups serve only clusters, but a dry run would spend a quarter of its time on them.
-        for rule in workflow.rules:
-            rule.group = None
+    _drop_local_groups(workflow)
     _remember_signatures(workflow)
     _look_for_each_script_once()
     _skip_unused_environments()
+
+
+def _drop_local_groups(workflow: Any) -> None:
+    """Groups serve only clusters, but a dry run would work them out."""
+    if workflow.is_main_process and workflow.resource_settings.nodes is None:
+        for rule in workflow.rules:
+            rule.group = None
 
 
 def _remember_signatures(workflow: Any) -> None:
@@ -37,8 +43,8 @@ def _skip_unused_environments() -> None:
     """Snakemake works out every job's conda environment, even where it is to use none."""
     from snakemake.dag import DAG
 
-    stock: Any = getattr(DAG, "update_conda_envs", None)
-    if stock is None or stock.__module__ == __name__:
+    stock: Any = DAG.update_conda_envs
+    if stock.__module__ == __name__:  # an earlier pass of this run has patched it
         return
 
     def update_conda_envs(dag: Any) -> None:
@@ -52,11 +58,11 @@ def _skip_unused_environments() -> None:
 
 
 def _look_for_each_script_once() -> None:
-    """Snakemake looks for a rule's script once for every job: a third of a dry run's time."""
+    """Snakemake looks for a rule's script once for every job."""
     from snakemake import dag
 
-    stock: Any = getattr(dag, "ScriptProcessor", None)
-    if not hasattr(stock, "process_job") or stock.__module__ == __name__:
+    stock: Any = dag.ScriptProcessor
+    if stock.__module__ == __name__:
         return
 
     class OncePerRule(stock):
@@ -70,10 +76,9 @@ def _look_for_each_script_once() -> None:
 
 def streamline_scheduler(workflow: Any, scans: Sequence[str]) -> None:
     """Offer a local scheduler only the jobs of the earliest scans, which so finish one by one."""
-    scheduler: Any = getattr(workflow, "scheduler", None)
-    parts = ("open_jobs", "remaining_jobs", "job_rate_limiter")
-    if not workflow.local_exec or not set(parts) <= set(dir(scheduler)):
+    if not workflow.local_exec:
         return
+    scheduler = workflow.scheduler
     position = {scan: index for index, scan in enumerate(scans)}
     rank = {
         job: (-job.priority, position.get(job.wildcards.get("scan"), -1))

@@ -1,0 +1,48 @@
+"""Each patch of Snakemake's insides must still spare the calls that it was written to spare."""
+
+import pstats
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from benchmarks import scale
+
+pytestmark = pytest.mark.workflow
+
+SPARED = {
+    "_drop_local_groups": "jobs.py:merge",
+    "_remember_signatures": "inspect.py:_signature_from_function",
+    "_look_for_each_script_once": ":process_job",
+    "_skip_unused_environments": "jobs.py:conda_env_spec",
+    "streamline_scheduler": "job_scheduler.py:remaining_jobs",
+}
+PROFILED = (
+    "import atexit, cProfile; profile = cProfile.Profile(); "
+    "atexit.register(profile.dump_stats, {!r}); profile.enable(); "
+)
+
+
+def calls(kind, folder, *patches):
+    """How often each function outside hippobayes is called in a run without `patches`."""
+    file = str(folder / "profile")
+    subjects = {"dry_run": 30, "real_run": 4}[kind]
+    scale.cost(getattr(scale, kind), subjects, "map", scale.without(*patches) + PROFILED.format(file))
+    counts = Counter()
+    for (source, _, function), (_, number, *_) in pstats.Stats(file).stats.items():
+        if Path(source).parent.name != "pipeline":
+            counts[f"{Path(source).name}:{function}"] += number
+    return counts
+
+
+@pytest.mark.parametrize("kind", ["dry_run", "real_run"])
+def test_every_patch_still_applies(kind, tmp_path):
+    assert SPARED.keys() == scale.PATCHES.keys()
+    patches = [name for name in SPARED if scale.PATCHES[name] == kind]
+    patched, stock = calls(kind, tmp_path), calls(kind, tmp_path, *patches)
+    for name in patches:
+        now, before = (
+            sum(n for f, n in c.items() if f.endswith(SPARED[name])) for c in (patched, stock)
+        )
+        print(name, now, before)
+        assert now < 0.8 * before, name
