@@ -2,8 +2,8 @@
 
 The subfields share out the probability that SAMSEG gives to the hippocampus, so there is neither a
 gap nor an overlap between them and their surroundings. What no source draws (tail, fissure,
-fimbria, alveus, cleft, wall, rim, pulvinar) follows a geometric rule. The grid's axes are lateral,
-anterior and superior, turned so that the second runs along the hippocampus.
+fimbria, alveus, pulvinar, and room for the temporal horn) follows a geometric rule. The grid's axes
+are lateral, anterior and superior, turned so that the second runs along the hippocampus.
 """
 
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ def label_volumes(
     total = sum(volumes.values())
     volumes = {name: volume / total for name, volume in volumes.items()}
     hippocampus = volumes["hippocampus"]
-    volumes = _with_pulvinar(grid, _with_cleft(grid, volumes, settings), settings.pulvinar_share)
+    volumes = _with_pulvinar(grid, _with_room_for_horn(grid, volumes, settings), settings.pulvinar_share)
     alveus = _alveus(grid, volumes, settings.alveus_mm)
     del volumes["hippocampus"]
     volumes |= {
@@ -60,7 +60,7 @@ def _overlay(volumes: Volumes, name: str, share: FloatArray) -> Volumes:
     return {other: volume * (1 - share) for other, volume in volumes.items()} | {name: share}
 
 
-def _with_cleft(grid: Grid, volumes: Volumes, settings: AnatomySettings) -> Volumes:
+def _with_room_for_horn(grid: Grid, volumes: Volumes, settings: AnatomySettings) -> Volumes:
     """Room for the temporal horn and the choroid fissure to open above the hippocampus.
 
     They are collapsed in the young, and a mesh cannot tear. Without this, a shrunken hippocampus

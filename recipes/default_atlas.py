@@ -76,7 +76,7 @@ class Recipe:
     anatomy: AnatomySettings = field(default_factory=AnatomySettings)
     mesh: MeshSettings = field(default_factory=MeshSettings)
     stiffness: float = 1.0
-    variation: Variation = field(default_factory=lambda: Variation(sd_mm=2.0, length_mm=9.0))
+    variation: Variation = field(default_factory=lambda: Variation(sd_mm=1.4, length_mm=9.0))
     labels: tuple[Label, ...] = LABELS  # those that the anatomy leaves empty are dropped
     classes: tuple[IntensityClass, ...] = CLASSES  # likewise
 

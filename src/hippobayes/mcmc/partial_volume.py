@@ -18,6 +18,7 @@ from hippobayes.numerics.lbfgs import descend
 
 _STEP = 0.2
 PROPORTIONS = np.arange(_STEP, 1 - _STEP / 2, _STEP)  # of the first tissue of a pair
+_BLUNDERS = 0.01  # the likelihood of any share, whatever the outline says
 _INTENSITY_BINS, _OUTLINE_BINS = 160, 13
 
 
@@ -95,7 +96,7 @@ class BlendLikelihood:
         if outline is not None:
             shares, self._columns = _binned(outline, 0, 1, _OUTLINE_BINS)
             errors = shares - (blends.fractions @ blends.inside)[:, None]
-            factors = np.exp(-0.5 * np.minimum((errors / outline_sd) ** 2, 40))
+            factors = np.exp(-0.5 * np.minimum((errors / outline_sd) ** 2, 40)) + _BLUNDERS
         self.bins = rows * factors.shape[1] + self._columns
         self._factors = (factors * blends.weights[:, None]).astype(np.float32)
         membership = np.eye(blends.components.max() + 1, dtype=np.float32)[blends.components]

@@ -125,7 +125,6 @@ def _hippocampus(atlas: Atlas) -> Hippocampus:
 
     tissue_levels = [T1_LEVELS[name] for name in ("gm", "wm", "csf")]
     levels = np.column_stack([gm, wm, csf]) @ tissue_levels
-    levels[[label.name == "rim" for label in atlas.labels]] = T1_LEVELS["wm"]  # likewise
     own = fractions[:, atlas.in_hippocampus].sum(axis=1)
     coated = np.interp(distance[near], [_COAT_MM, _COAT_MM + _SPACING_MM], [1, 0])
     return Hippocampus(

@@ -31,7 +31,7 @@ def fit_side(atlas: Atlas, subject: Subject, settings: SubfieldSettings) -> Fit:
 
     The whole-head warp gives the reference position and the start. A first fit chooses the voxels,
     their residual bias and the exponent, which then stay fixed. Under a weak likelihood the large
-    features settle first. Blurring the atlas would erase the thin walls that keep the amygdala out.
+    features settle first. Blurring the atlas would erase the alveus, which keeps the amygdala out.
     """
     builder = _Builder(atlas, subject, settings)
     estimate = Parameters(builder.start, builder.hyperprior.mode())

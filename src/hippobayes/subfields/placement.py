@@ -23,6 +23,7 @@ PointMap = Callable[[FloatArray], FloatArray]  # of (n, 3) mm
 _LEAST_SHARE = 0.2  # of the expected volume, in an outline that the atlas can be placed on
 _SPACING_MM, _MARGIN_MM = 1.3, 5.0  # of the points that are compared with the outline
 _STAGES = ((1.5, 0.3), (0.0, 0.3))  # a blur of the outline in mm, and the tempering exponent
+_VARIATION_MM = 2.0  # at least: the outline may lie far from where the head's warp expects it
 _DOUBT = 0.02  # the likelihood of the other label, whatever the outline says
 
 
@@ -84,7 +85,8 @@ def _whole(atlas: Atlas) -> FloatArray:
 
 
 def _fitted_vertices(atlas: Atlas, start: FloatArray, outline: Image) -> FloatArray:
-    centre, mesh, deformation = place_mesh(atlas, lambda _: start, SubfieldSettings())
+    supple = SubfieldSettings(variation_mm=max(atlas.variation.sd_mm, _VARIATION_MM))
+    centre, mesh, deformation = place_mesh(atlas, lambda _: start, supple)
     whole, vertices = _whole(atlas), mesh.positions(deformation) + centre
     grid = Grid.around(vertices, outline.affine, _SPACING_MM)
     points = grid.points[near_hippocampus(grid, vertices, mesh.tetrahedra, whole, _MARGIN_MM)]
