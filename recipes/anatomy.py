@@ -45,7 +45,9 @@ def label_volumes(
     total = sum(volumes.values())
     volumes = {name: volume / total for name, volume in volumes.items()}
     hippocampus = volumes["hippocampus"]
-    volumes = _with_pulvinar(grid, _with_room_for_horn(grid, volumes, settings), settings.pulvinar_share)
+    volumes = _with_pulvinar(
+        grid, _with_room_for_horn(grid, volumes, settings), settings.pulvinar_share
+    )
     alveus = _alveus(grid, volumes, settings.alveus_mm)
     del volumes["hippocampus"]
     volumes |= {

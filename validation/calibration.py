@@ -13,11 +13,14 @@ from hippobayes.mesh.deformation import DeformableMesh, MeshEnergy
 from hippobayes.mesh.geometry import locate, signed_volumes
 from hippobayes.mesh.modes import smooth_modes
 from hippobayes.numerics.grid import Grid
+from hippobayes.subfields.anatomy import anatomy_of, hyperprior_of
 from hippobayes.subfields.chains import advance, warm_up
 from hippobayes.subfields.files import fit_path
-from hippobayes.subfields.fit import Subject, anatomy_of, fit_side, hyperprior_of
-from hippobayes.subfields.model import Posterior, read_fit
+from hippobayes.subfields.fit import fit_side
+from hippobayes.subfields.model import read_fit
+from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SamplerSettings, SubfieldSettings
+from hippobayes.subfields.subject import Subject
 from tests.subfields.phantom import MEANS, small_atlas
 from validation.common import Figure, volumes_of
 
@@ -61,7 +64,7 @@ def covered(count):
     atlas, rng = small_atlas((8, 10, 8), 2.5), np.random.default_rng(0)
     settings, rows = SamplerSettings("standard", 40, 15, 1, 1, 1), []
     for subject, truth in simulated_scans(atlas, count, rng):
-        fit = fit_side(atlas, subject, SubfieldSettings())
+        fit = fit_side(atlas, subject, SubfieldSettings(partial_volume=False))
         _, trace = advance(fit, settings, warm_up(fit, settings, rng), 150)
         point = (a[None] for a in Posterior(fit.model, fit.estimate).volumes(fit.estimate))
         marginals = pool_draws(*point), pool_draws(trace.volumes, trace.variances)

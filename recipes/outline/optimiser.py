@@ -24,7 +24,9 @@ class Optimiser:
         rate = share * _MUON_RATE
         for kernel, velocity in zip(self.kernels, self.velocities, strict=True):
             matrix, gradient = _as_matrix(kernel), _as_matrix(kernel.grad)
-            direction = _orthogonal(gradient.lerp(velocity.lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM))
+            direction = _orthogonal(
+                gradient.lerp(velocity.lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM)
+            )
             # The factor gives the step the size of one of Adam's.
             matrix -= rate * (_DECAY * matrix + 0.2 * max(matrix.shape) ** 0.5 * direction)
         self.adam.param_groups[0]["lr"] = share * _ADAM_RATE

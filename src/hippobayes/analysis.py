@@ -16,6 +16,14 @@ Columns = Callable[[str | None], str | None]
 
 
 @dataclass(frozen=True)
+class Cost:
+    """What one scan takes, on one core of the machine that `docs/speed.md` names."""
+
+    cpu_seconds: float = 0
+    megabytes: float = 0
+
+
+@dataclass(frozen=True)
 class Analysis:
     """One thing that a run can compute.
 
@@ -25,13 +33,16 @@ class Analysis:
         needs: The analyses that must run if it does.
         is_target: Whether ``--target`` can ask for it.
         runs_unasked: Whether it runs under this config, whatever the targets.
+        follows: An analysis that it runs with, whatever the targets.
         obstacle: Why the participants table rules it out, or None.
         compares_groups: Whether it needs a positive and a control group.
+        compares_visits: Whether it runs only for people with several visits.
         scan_steps: The steps of each scan that enter ``scans.tsv``, in order.
         reads: The steps of each scan that its results go stale with, in a run that leaves it out.
         gives_volumes: Whether its steps lead to a scan's volumes, so that their failure fails
             the scan and ``--level participant`` runs them. Any other step's failure is a warning.
         has_cohort_step: Whether it ends in the record ``Layout.analysis(name)``.
+        cost: For the preview.
     """
 
     name: str
@@ -39,12 +50,15 @@ class Analysis:
     needs: tuple[str, ...] = ()
     is_target: bool = True
     runs_unasked: Callable[[Config], bool] = lambda config: False
+    follows: str | None = None
     obstacle: Callable[[Config, Columns], str | None] = lambda config, column: None
     compares_groups: bool = False
+    compares_visits: bool = False
     scan_steps: tuple[str, ...] = ()
     reads: tuple[str, ...] = ()
     gives_volumes: bool = False
     has_cohort_step: bool = False
+    cost: Callable[[Config], Cost] = lambda config: Cost()
 
 
 def always(config: Config) -> bool:

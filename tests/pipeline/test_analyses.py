@@ -12,7 +12,7 @@ from hippobayes.io.bundled import bundled
 from hippobayes.pipeline.analyses import ANALYSES, wanted
 from hippobayes.pipeline.settings import _types, resolve_settings, schema
 from hippobayes.pipeline.study_settings import GroupSettings, QcSettings, StudySettings
-from hippobayes.report.sections import PARTS
+from hippobayes.report.parts import PARTS
 
 SECTIONS = {"groups": GroupSettings, "qc": QcSettings} | {
     section: kind for analysis in ANALYSES.values() for section, kind in analysis.settings.items()

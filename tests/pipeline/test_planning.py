@@ -7,28 +7,10 @@ from hypothesis import strategies as st
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
 from hippobayes.io.names import match_entities
-from hippobayes.pipeline.planning import check_targets, plan_study
-from hippobayes.pipeline.settings import resolve_settings
 from hippobayes.pipeline.study import load_study, save_study
 
 DICOM = "\0" * 128 + "DICM"
 GROUPS = {"column": "dx", "positive": ["AD"]}
-
-
-@pytest.fixture
-def plan(tmp_path):
-    """Plan a study of empty files, or of files with the given text."""
-
-    def planned(files, source=".", **settings):
-        for name, text in (files if isinstance(files, dict) else dict.fromkeys(files, "")).items():
-            (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / "in" / name).write_text(text)
-        places = {"input": tmp_path / "in" / source, "output": tmp_path / "out"}
-        resolved = resolve_settings(places | settings)
-        check_targets(study := plan_study(resolved), resolved)
-        return study
-
-    return planned
 
 
 def scans_with(table, *ids):

@@ -27,7 +27,9 @@ def calls(kind, folder, *patches):
     """How often each function outside hippobayes is called in a run without `patches`."""
     file = str(folder / "profile")
     subjects = {"dry_run": 30, "real_run": 4}[kind]
-    scale.cost(getattr(scale, kind), subjects, "map", scale.without(*patches) + PROFILED.format(file))
+    scale.cost(
+        getattr(scale, kind), subjects, "map", scale.without(*patches) + PROFILED.format(file)
+    )
     counts = Counter()
     for (source, _, function), (_, number, *_) in pstats.Stats(file).stats.items():
         if Path(source).parent.name != "pipeline":

@@ -46,7 +46,7 @@ def draws_of(scan, hemi, loss=0.0):
     parts = sizes * rng.normal(1, 0.03, (2, 50, len(sizes)))
     volumes = np.dstack([parts, parts @ [label.in_hippocampus for label in REPORTED]])
     levels = rng.normal(60, 1, (2, 50, 1))
-    return Draws(STRUCTURES, ("grey matter",), volumes, volumes / 10, levels, levels / 10)
+    return Draws(STRUCTURES, ("grey matter",), volumes, volumes / 10, levels, levels / 10, volumes)
 
 
 @dataclass

@@ -7,7 +7,7 @@ import pytest
 
 from hippobayes.io.records import Record
 from hippobayes.pipeline.settings import leaves, schema
-from hippobayes.report.references import REFERENCES
+from hippobayes.report.paragraphs.references import REFERENCES
 from tests.report.made_up import MAP_STEPS, MadeUp
 
 

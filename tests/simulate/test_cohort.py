@@ -30,8 +30,8 @@ def test_the_command_writes_the_demos_scans_marked_as_simulated(tmp_path, capsys
     truth = read_result(truth_path(folder))
     assert truth[truth.structure == "hippocampus"].volume_mm3.between(2200, 4800).tolist() == [1, 1]
     write_demo_scan(single, "sub-01", 0)
-    scan = "sub-01/anat/sub-01_T1w.nii.gz"
-    assert (folder / scan).read_bytes() == (single / scan).read_bytes()
+    scan = "sub-01_T1w.nii.gz"
+    assert (folder / "sub-01/anat" / scan).read_bytes() == (single / scan).read_bytes()
 
 
 def test_a_folder_of_other_data_is_left_alone(tmp_path, capsys):

@@ -7,10 +7,12 @@ from scipy import ndimage
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.fit import fit_side, hyperprior_of
+from hippobayes.subfields.anatomy import hyperprior_of
+from hippobayes.subfields.fit import fit_side
 from hippobayes.subfields.label_maps import Canvas, Sampled, segment
-from hippobayes.subfields.model import Posterior, read_fit, write_fit
+from hippobayes.subfields.model import read_fit, write_fit
 from hippobayes.subfields.observed_voxels import independent_share
+from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SubfieldSettings
 from tests.subfields.phantom import MEANS, simulated_subject, small_atlas
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from hippobayes.subfields.chains import advance, read_chunk
-from hippobayes.subfields.model import Posterior, read_fit
+from hippobayes.subfields.model import read_fit
+from hippobayes.subfields.posterior import Posterior
 from tests.subfields.phantom import QUICK
 
 RELEASED = Path(__file__).with_name("released")

@@ -27,6 +27,7 @@ rule norms:
         cohort=COHORT,
         volumes=VOLUMES,
         reference=lambda wildcards: SAVED_ADJUSTMENT,
+        change=[LAYOUT.analysis("change")] if planned("change") else [],
     output:
         LAYOUT.analysis("norms"),
     log:

@@ -12,18 +12,19 @@ from hippobayes.pipeline.analyses import (
     scan_steps,
     volume_steps,
 )
-from hippobayes.pipeline.declarations import code_hash, needs, scan_log, study_log
+from hippobayes.pipeline.declarations import code_hash, needs
 from hippobayes.pipeline.hooks import (
     check_plan,
     end_run,
     open_study,
+    prepare_rules,
     refusing,
     start_run,
 )
-from hippobayes.pipeline.scheduling import prepare_for_many_jobs
 
-STUDY = open_study(config, workflow.is_main_process)
-LAYOUT = Layout(Path())
+IS_MODULE = not workflow.modifier.is_main_snakefile()
+STUDY = open_study(config, workflow.is_main_process, IS_MODULE)
+LAYOUT = Layout(Path(config["output"]) if IS_MODULE else Path())
 ENVIRONMENT = str(bundled("envs", "environment.yaml"))
 
 SCANS = STUDY.processed
@@ -49,6 +50,14 @@ RESULTS = [LAYOUT.analysis(each.name) for each in PLANNED if each.has_cohort_ste
 wildcard_constraints:
     scan=SCAN_PATTERN,
     hemi="|".join(HEMISPHERES),
+
+
+def scan_log(name):
+    return LAYOUT.work("logs", "{scan}", f"{name}.log")
+
+
+def study_log(name):
+    return LAYOUT.work("logs", f"{name}.log")
 
 
 def scan_records(*steps):

@@ -26,7 +26,7 @@ rule morphometry_regions:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=800, minutes=2),
+        **needs(mem_mb=800, minutes=1),
     params:
         voxel_mm=MORPHOMETRY.voxel_mm,
         code=code_hash("morphometry_regions.py"),

@@ -1,13 +1,16 @@
 # The study's report, a page for each scan, and colour tables for viewers.
 
+from hippobayes.cohort.files import workbook_path
 from hippobayes.report.paths import (
     colour_table_paths,
     figure_folder,
     methods_path,
     page_path,
+    person_page_path,
 )
 
 PAGES = [page_path(LAYOUT, scan) for scan in SCANS]
+PAGES += [person_page_path(LAYOUT, person) for person in FOLLOWED]
 ANALYSES = [
     path.stem for path in map(Path, RESULTS) if path == LAYOUT.analysis(path.stem)
 ]
@@ -65,6 +68,31 @@ rule scan_page:
         "../scripts/scan_page.py"
 
 
+rule person_page:
+    input:
+        lambda wildcards: change_records(wildcards.person),
+    output:
+        person_page_path(LAYOUT, "{person}"),
+    log:
+        study_log("{person}/page"),
+    group:
+        "person"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(mem_mb=700, minutes=1),
+    params:
+        years=lambda wildcards: {
+            scan: STUDY.times[scan].years
+            for visit in FOLLOWED[wildcards.person]
+            for scan in visit
+        },
+        simulated=STUDY.simulated,
+        code=code_hash("person_page.py"),
+    script:
+        "../scripts/person_page.py"
+
+
 rule study_report:
     input:
         list(RESULTS),
@@ -90,6 +118,7 @@ rule study_report:
             category=f"Figures{MARK}",
             labels={"figure": "{figure}"},
         ),
+        workbook_path(LAYOUT),
     log:
         study_log("study_report"),
     conda:

@@ -11,7 +11,8 @@ MEMBER_STEPS = MAP_STEPS if config["qc"]["include_warned"] else VOLUME_STEPS
 rule source:
     input:
         branch(
-            config["input"] is None, lambda wildcards: STUDY.scans[wildcards.scan].path
+            config["input"] is None,
+            lambda wildcards: LAYOUT.root / STUDY.scans[wildcards.scan].path,
         ),
     output:
         LAYOUT.record("{scan}", "source"),
@@ -22,9 +23,10 @@ rule source:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=800, minutes=2),
+        **needs(mem_mb=800, minutes=1),
     params:
         path=lambda wildcards: STUDY.scans[wildcards.scan].path,
+        warnings=lambda wildcards: STUDY.scans[wildcards.scan].warnings,
         state=lambda wildcards: fingerprint(STUDY.scans[wildcards.scan].path),
         code=code_hash("source.py"),
     script:
@@ -35,7 +37,7 @@ if config["input"] is None:
 
     rule simulate:
         output:
-            LAYOUT.work("simulated", "{scan}", "anat", "{scan}_T1w.nii.gz"),
+            LAYOUT.work("simulated", "{scan}_T1w.nii.gz"),
         log:
             scan_log("simulate"),
         group:
@@ -56,6 +58,7 @@ localrules:
     members,
     cohort_table,
     scans_table,
+    passed_over,
     volumes_table,
     provenance,
 
@@ -105,7 +108,7 @@ rule cohort_table:
     conda:
         ENVIRONMENT
     params:
-        visits=STUDY.digest("visits"),
+        visits=STUDY.digest("visits", "times"),
         code=code_hash("cohort_table.py"),
     script:
         "../scripts/cohort_table.py"
@@ -124,10 +127,24 @@ rule scans_table:
     params:
         steps=SCAN_STEPS,
         roster=ROSTER,
-        people=STUDY.digest("identities"),
+        people=STUDY.digest("identities", "times"),
         code=code_hash("scans_table.py"),
     script:
         "../scripts/scans_table.py"
+
+
+rule passed_over:
+    output:
+        LAYOUT.group("passed_over.tsv"),
+    log:
+        study_log("passed_over"),
+    conda:
+        ENVIRONMENT
+    params:
+        files=STUDY.digest("passed_over"),
+        code=code_hash("passed_over.py"),
+    script:
+        "../scripts/passed_over.py"
 
 
 rule volumes_table:
@@ -172,3 +189,4 @@ if config["level"] == "participant":
     RESULTS[:] = scan_records(VOLUME_STEPS[-1])
 else:
     RESULTS.extend([SCANS_TABLE, VOLUMES, PROVENANCE, LAYOUT.label_table])
+    RESULTS.append(LAYOUT.group("passed_over.tsv"))

@@ -2,6 +2,7 @@
 #
 # The DAG is static. Every chunk up to the cap is planned, and one after convergence does nothing.
 
+from hippobayes.pipeline.slurm import chains_are_apart
 from hippobayes.pipeline.sources import fingerprint
 from hippobayes.subfields.files import check_record, chunk_record
 from hippobayes.subfields.schedule import Schedule
@@ -13,7 +14,9 @@ from hippobayes.subfields.settings import (
 )
 
 SAMPLING = config["sampling"]
-SCHEDULE = Schedule.of(SamplingSettings(**SAMPLING))
+SAMPLING_SETTINGS = SamplingSettings(**SAMPLING)
+SCHEDULE = Schedule.of(SAMPLING_SETTINGS)
+CHAINS_APART = IS_MODULE or chains_are_apart(workflow)
 CHAINS = range(1, SAMPLING["chains"] + 1)
 METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
 
@@ -22,6 +25,14 @@ wildcard_constraints:
     method="mcmc|mcmc_fixed",
     chain=r"\d+",
     end=r"\d+",
+
+
+def chunk_minutes(wildcards):
+    """A scan's SLURM job asks for its steps' sum, so there the first chain asks for all."""
+    seconds = SCHEDULE.chunk_seconds(int(wildcards.end), SAMPLING_SETTINGS)
+    if CHAINS_APART:
+        return 2 + int(2 * seconds / 60)
+    return (1 + int(len(CHAINS) * seconds / 60)) * (wildcards.chain == "1")
 
 
 rule label_table:
@@ -54,7 +65,7 @@ rule fit_mesh:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=700, minutes=2),
+        **needs(mem_mb=700, minutes=1),
     params:
         settings=settings_for(SubfieldSettings, config["subfields"], without=["masks"]),
         mask=corrected_mask,
@@ -105,7 +116,7 @@ rule sample_chunk:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=400, minutes=240 if SAMPLING["sampler"] == "paper" else 3),
+        **needs(mem_mb=400, minutes=chunk_minutes),
     params:
         start=lambda w: SCHEDULE.chunk_start(int(w.end)),
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
@@ -135,7 +146,7 @@ rule check_convergence:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=400, minutes=1),
+        **needs(mem_mb=400, minutes=0),
     params:
         ends=lambda w: SCHEDULE.ends_up_to(int(w.end)),
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),

@@ -23,7 +23,7 @@ rule conform:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1200, minutes=2),
+        **needs(mem_mb=1200, minutes=1),
     params:
         code=code_hash("conform.py"),
     script:
@@ -43,7 +43,7 @@ rule tissues:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1200, minutes=4),
+        **needs(mem_mb=1200, minutes=2),
     params:
         settings=settings_for(
             TissueSettings, config["tissues"], without=["make_priors"]

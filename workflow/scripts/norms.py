@@ -7,4 +7,5 @@ from hippobayes.pipeline.jobs import begin
 
 layout, settings = begin(snakemake), CohortSettings.from_config(snakemake.params.settings)
 usable, cohort = Path(snakemake.input.usable), Path(snakemake.input.cohort)
-run_analysis(snakemake.output[0], [], lambda: norms_step(layout, usable, cohort, settings))
+changes = layout.image_changes if snakemake.input.change else None
+run_analysis(snakemake.output[0], [], lambda: norms_step(layout, usable, cohort, settings, changes))

@@ -6,4 +6,7 @@ from hippobayes.pipeline.sources import fetch_source
 
 layout = begin(snakemake)
 scan, source = snakemake.wildcards.scan, Path(snakemake.params.path)
-run_step(snakemake.output[0], [], lambda: fetch_source(layout, scan, source), owns_files=False)
+warnings = snakemake.params.warnings
+run_step(
+    snakemake.output[0], [], lambda: fetch_source(layout, scan, source, warnings), owns_files=False
+)

@@ -9,7 +9,7 @@ from importlib import import_module
 from hippobayes import __version__
 from hippobayes.errors import InputError
 
-COMMANDS = ("run", "demo", "stats", "atlas", "simulate")
+COMMANDS = ("run", "preview", "demo", "stats", "atlas", "simulate")
 
 
 def build_parser() -> argparse.ArgumentParser:

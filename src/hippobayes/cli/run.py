@@ -15,7 +15,7 @@ examples:
   A folder of scans and a spreadsheet, on a cluster:
     hippobayes run scans out --participants people.xlsx --group dx --positive AD --slurm
   See what would run, without running it:
-    hippobayes run bids out -- --dry-run
+    hippobayes preview bids
 
 Anything after -- goes to Snakemake. Give the same command again to resume or update a run.
 
@@ -52,13 +52,24 @@ def add_parser(subparsers: Any) -> None:
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    add_study_arguments(parser, output_needed=True)
+    add_machine_options(parser.add_argument_group("where and how"))
+    parser.set_defaults(handler=run)
+
+
+def add_study_arguments(parser: Any, output_needed: bool) -> None:
     parser.add_argument(
         "input",
         metavar="INPUT",
-        help="a BIDS folder, a folder of scans, one scan (NIfTI, MGZ or a DICOM folder), a table "
-        "with a 'path' column, or a FreeSurfer subjects folder",
+        help="a BIDS folder, an ADNI or OASIS download, a FreeSurfer subjects folder, a folder of "
+        "scans, a table with a 'path' column, or one scan (an image or a DICOM folder)",
     )
-    parser.add_argument("output", metavar="OUTPUT", help="the folder for the results")
+    parser.add_argument(
+        "output",
+        metavar="OUTPUT",
+        nargs=None if output_needed else "?",
+        help="the folder for the results",
+    )
     parser.add_argument(
         "level",
         nargs="?",
@@ -67,8 +78,6 @@ def add_parser(subparsers: Any) -> None:
     )
     _add_study_options(parser.add_argument_group("the study"))
     _add_setting_options(parser.add_argument_group("what to compute"))
-    add_machine_options(parser.add_argument_group("where and how"))
-    parser.set_defaults(handler=run)
 
 
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}

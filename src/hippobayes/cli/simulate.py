@@ -17,13 +17,16 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         "simulate",
         help="make a simulated cohort with known volumes",
         description="Write a BIDS folder of simulated T1 scans, with their true volumes.\n"
-        "Without options it is the demo's cohort.",
+        "Without options it is the demo's people, each scanned once.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("output", metavar="OUTPUT", type=Path, help="a new or empty folder")
     for option, group in _GROUPS.items():
         parser.add_argument(f"--{option}", metavar="N", type=_count, help=f"size of group {group}")
+    parser.add_argument(
+        "--visits", metavar="N", type=_count, default=1, help="a year apart (default: 1)"
+    )
     parser.add_argument("--seed", type=_count, default=0, help="gives other people (default: 0)")
     parser.set_defaults(handler=_simulate)
 
@@ -40,8 +43,9 @@ def _simulate(arguments: argparse.Namespace) -> int:
     asked = {group: getattr(arguments, option) for option, group in _GROUPS.items()}
     sizes = DEMO_SIZES | {group: size for group, size in asked.items() if size is not None}
     folder = arguments.output
-    for done, person in enumerate(write_cohort(folder, arguments.seed, sizes), start=1):
-        print(f"simulated {person} ({done} of {sum(sizes.values())})", flush=True)
+    scans = write_cohort(folder, arguments.seed, sizes, arguments.visits)
+    for done, scan in enumerate(scans, start=1):
+        print(f"simulated {scan} ({done} of {arguments.visits * sum(sizes.values())})", flush=True)
     groups = " --group group --positive AD --control CN" if sizes["AD"] and sizes["CN"] else ""
     print(f"True volumes: {truth_path(folder)}")
     print(f"Next: hippobayes run {shlex.quote(str(folder))} OUTPUT{groups}")

@@ -231,13 +231,14 @@ def run(args: argparse.Namespace) -> int:
     from hippobayes.cohort.tables.analyse import analyse_table
     from hippobayes.cohort.tables.folder import check_folder, write_folder
     from hippobayes.cohort.tables.request import Request
+    from hippobayes.report.table_page import write_table_report
 
     _check_options(args)
     options: dict[str, Any] = vars(args) | {"settings": _settings(args), "joins": _joins(args)}
     request = Request(**{field.name: options[field.name] for field in fields(Request)})
     check_folder(args.output, request)
     analysis = analyse_table(request)
-    write_folder(args.output, analysis, None)
+    write_folder(args.output, analysis, None if args.no_report else write_table_report)
     encoding = sys.stdout.encoding or "utf-8"  # a terminal may be unable to show a user's names
     for text in _summary(analysis.findings, args.output / "group"):
         print(text.encode(encoding, "backslashreplace").decode(encoding))

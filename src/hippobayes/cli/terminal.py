@@ -25,6 +25,11 @@ def progress_line(progress: Progress) -> str:
     return f"{line}, about {f'{hours} h ' if hours else ''}{minutes} min left"
 
 
+def printable(text: str) -> str:
+    """Without the control characters that a user's names may hold."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
 class Terminal:
     """Keeps its own handle on standard output, which Snakemake's log takes over during a run."""
 
@@ -43,13 +48,16 @@ class Terminal:
         self._stream.close()
 
     def said(self, message: str, style: str | None = None) -> None:
-        printable = "".join(c if c.isprintable() or c == "\n" else " " for c in message)
-        self._console.print(printable, style=style, soft_wrap=True)
+        self._console.print(printable(message), style=style, soft_wrap=True)
 
     def found(self, study: Study) -> None:
         people = len({scan.participant for scan in study.scans.values()})
         kind = "simulated scan" if study.simulated else "scan"
         self.said(f"Found {counted(len(study.scans), kind)} of {counted(people, 'participant')}.")
+        if study.passed_over:
+            self.said(
+                f"Passed over {counted(len(study.passed_over), 'file')}: see group/passed_over.tsv."
+            )
         for note in study.notes:
             self.said(note, "yellow")
 

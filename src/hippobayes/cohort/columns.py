@@ -18,7 +18,7 @@ from hippobayes.errors import InputError
 from hippobayes.io.codes import FEW_LEVELS, category_evidence, missing_codes
 from hippobayes.io.groups import rows_with, value_key, value_keys
 from hippobayes.io.numerals import readings
-from hippobayes.io.tables import MISSING, column_key
+from hippobayes.io.tables import MISSING, column_key, is_capped
 from hippobayes.io.wording import counted
 
 # What a column is read as. A condition may ask for 0, and a time may be 0 or negative.
@@ -77,6 +77,11 @@ class ColumnReader:
     def measure(self, name: str, role: Role = "volume") -> Measure:
         """A column of numbers, with NaN for each code for a missing value."""
         column = self.table.numbers(name)
+        if (capped := self.table.text(name)[is_capped(self.table.text(name))]).size:
+            text = (
+                f"'{capped.iloc[0]}' is taken as its lower limit in {counted(capped.size, 'cell')}"
+            )
+            self.findings.note(str(column.name), text)
         codes = [*self._given_codes(name), *self._recognised_codes(name, role)]
         return Measure(str(column.name), column.mask(column.isin(codes)).to_numpy(float))
 

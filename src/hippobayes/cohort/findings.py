@@ -72,16 +72,19 @@ class Findings:
             subjects.setdefault((note.text, note.people, note.prefix), {})[note.subject] = None
         return [Note(", ".join(names), *said) for said, names in subjects.items()]
 
+    @property
+    def note_table(self) -> pd.DataFrame:
+        rows = [(n.subject, n.prefix + n.text, ", ".join(n.people) or None) for n in self.notes]
+        return pd.DataFrame(rows, columns=["subject", "note", "people"])
+
     def refusal(self, what: str) -> InputError:
         """The error for an analysis that came to nothing, with every reason."""
         return InputError("; ".join([what, *map(str, self.notes)]))
 
     def write(self, layout: Layout, analysis: str) -> list[Path]:
         """Write the tables and ``<analysis>_notes.tsv`` under ``group``, and list the files."""
-        rows = [(n.subject, n.prefix + n.text, ", ".join(n.people) or None) for n in self.notes]
-        notes = pd.DataFrame(rows, columns=["subject", "note", "people"])
         files = []
-        for name, table in {**self.tables, f"{analysis}_notes": notes}.items():
+        for name, table in {**self.tables, f"{analysis}_notes": self.note_table}.items():
             path = table_path(layout, name)
             write_result(path, table, self.units.get(name))
             files += [path, path.with_suffix(".json")]

@@ -14,10 +14,19 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
 
 
-def norms_step(layout: Layout, usable: Path, members: Path, settings: CohortSettings) -> Record:
-    """Everything that needs no contrast. `members` lists one of each person's `usable` scans."""
+def norms_step(
+    layout: Layout,
+    usable: Path,
+    members: Path,
+    settings: CohortSettings,
+    changes: Path | None = None,
+) -> Record:
+    """Everything that needs no contrast. `members` lists one of each person's `usable` scans.
+
+    `changes` is the table of what registration found between visits, if that was run.
+    """
     study = ScanStudy.read(layout, usable, settings)
-    fitted = describe_scans(study, ScanStudy.read(layout, members, settings).scans)
+    fitted = describe_scans(study, ScanStudy.read(layout, members, settings).scans, changes)
     files = [write_freesurfer_table(study)]
     if fitted:
         files.append(adjustment_path(layout))

@@ -33,6 +33,12 @@ class SubjectFiles:
     aseg: Path | None
     subfields: tuple[Path, Path] | None  # left and right, of one version
 
+    @property
+    def contrasts(self) -> str:
+        """What the subfields were made from, as their files' names say: T1, T1-T2 or the like."""
+        named = self.subfields and re.search(r"Volumes-([^.]+)", self.subfields[0].name)
+        return named[1] if named else "T1"
+
 
 def find_files(subject: Path) -> SubjectFiles:
     """A subject folder's files. Of several subfield versions, the newest made from the T1 alone."""
@@ -50,8 +56,12 @@ def find_files(subject: Path) -> SubjectFiles:
         lefts = map(Path, [found] if isinstance(found, str) else found)
         pairs = [(left, left.with_name(f"r{left.name[1:]}")) for left in lefts]
     complete = [pair for pair in pairs if pair[1].is_file()]
-    best = max(complete, key=lambda pair: ("-T1.v" in pair[0].name, pair[0].name), default=None)
+    best = max(complete, key=_preference, default=None)
     return SubjectFiles(Path(aseg) if aseg else None, best)
+
+
+def _preference(pair: tuple[Path, Path]) -> tuple[bool, str]:
+    return SubjectFiles(None, pair).contrasts == "T1", pair[0].name
 
 
 def read_aseg(path: Path) -> Aseg:

@@ -1,11 +1,14 @@
-"""Reading and writing NIfTI and MGH images, with the faults of real headers mended or named."""
+"""Reading NIfTI, Analyze, MGH and MINC images, and writing NIfTI."""
 
 import gzip
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,15 +18,27 @@ import numpy as np
 from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHError, MGHHeader
 from nibabel.spatialimages import HeaderDataError
 
-from hippobayes.arrays import Array, FloatArray
+from hippobayes.arrays import Array
 from hippobayes.errors import InputError, ScanError
 from hippobayes.io.atomic import atomic_path
+from hippobayes.io.orientation import (
+    ANALYZE_DOUBT,
+    analyze_affine,
+    is_usable,
+    mgh_affine,
+    nifti_affine,
+)
+from hippobayes.io.pairs import header_file, image_files
 from hippobayes.numerics.grid import Image
 
 MAX_VOXELS = 300_000_000  # a 256 mm cube at 0.4 mm has 262 million
 MAX_BYTES = 1280 * 2**20  # decompressed
 _BLOCK_BYTES = 2**23
-_NIFTI_HEADERS = {348: nib.Nifti1Header, 540: nib.Nifti2Header}
+_HEADERS: dict[int, tuple[Any, ...]] = {  # by their size
+    348: (nib.Nifti1Header, nib.nifti1.Nifti1PairHeader, nib.Spm2AnalyzeHeader),
+    540: (nib.Nifti2Header, nib.nifti2.Nifti2PairHeader),
+}
+_MINC = re.compile(r"\.mnc(\.gz)?$", re.IGNORECASE)
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, HeaderDataError, MGHError, KeyError, ValueError)
 
 
@@ -99,44 +114,67 @@ def _storable(data: Array) -> Array:
 
 def _read(path: Path, single_volume: bool) -> StoredScan:
     try:
-        with path.open("rb") as file:
-            packed = file.read(2) == b"\x1f\x8b"  # the suffix can be wrong
-            file.seek(0)
-            return _decode(gzip.GzipFile(fileobj=file) if packed else file, single_volume)
+        if _MINC.search(path.name):
+            return _decode_minc(path)
+        with _opened(header_file(path)) as stream:
+            header, offset = _read_header(stream)
+        return _decode(header, offset, path, single_volume)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except _DAMAGE as error:
         raise InputError(f"{path}: damaged or cut short ({error})") from error
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{path}: cannot be opened ({error.strerror})") from None
+        raise InputError(f"{error.filename}: cannot be opened ({error.strerror})") from None
 
 
-def _decode(stream: io.BufferedIOBase, single_volume: bool) -> StoredScan:
-    header, offset = _read_header(stream)
-    shape, dtype = _shape(header, single_volume), header.get_data_dtype()
+@contextmanager
+def _opened(path: Path) -> Iterator[io.BufferedIOBase]:
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"  # the suffix can be wrong
+        file.seek(0)
+        yield gzip.GzipFile(fileobj=file) if packed else file
+
+
+def _decode(header: Any, offset: int, path: Path, single_volume: bool) -> StoredScan:
+    shape, dtype = _shape(header.get_data_shape(), single_volume), header.get_data_dtype()
     if dtype.kind not in "iuf":
         raise InputError("holds colour or complex values, where plain intensities are needed")
     _check_size(shape, offset + math.prod(shape) * dtype.itemsize)
+    is_pair = not isinstance(header, MGHHeader) and not getattr(header, "is_single", False)
+    if is_pair and len(image_files(path)) < 2:
+        raise InputError("is the header of a .hdr and .img pair; give it the suffix .hdr")
     with warnings.catch_warnings(action="ignore"):  # NaN in a form that is then passed over
-        affine, doubts = (_mgh_affine if isinstance(header, MGHHeader) else _nifti_affine)(header)
-    stream.seek(offset)
-    data = _read_values(stream, dtype, math.prod(shape)).reshape(shape, order="F")
+        affine, doubts = _placed(header, path)
+    with _opened(image_files(path)[1] if is_pair else path) as stream:
+        stream.seek(offset)
+        data = _read_values(stream, dtype, math.prod(shape)).reshape(shape, order="F")
     slope, intercept = header.get_slope_inter()
     return StoredScan(Image(data, affine), slope or 1.0, intercept or 0.0, doubts)
+
+
+def _placed(header: Any, path: Path) -> tuple[Array, list[str]]:
+    if isinstance(header, MGHHeader):
+        return mgh_affine(header)
+    if isinstance(header, nib.Nifti1Header):
+        return nifti_affine(header)
+    if len(image_files(path)) > 2:  # SPM keeps the orientation in a .mat file
+        return np.array(nib.Spm2AnalyzeImage.from_filename(path).affine), [ANALYZE_DOUBT]
+    return analyze_affine(header, path.name)
 
 
 def _read_header(stream: io.BufferedIOBase) -> tuple[Any, int]:
     """The fixed part of the header and the data's offset. Extensions are never loaded."""
     start = stream.read(540)
-    for size, kind in _NIFTI_HEADERS.items():
+    for size, kinds in _HEADERS.items():
         if len(start) >= size and start[:4] in (struct.pack("<i", size), struct.pack(">i", size)):
-            header = kind(start[:size], check=False)
-            if header["magic"].item() != kind.single_magic:
-                raise InputError("is half of a .hdr and .img pair; convert it to .nii or .nii.gz")
-            offset = float(header["vox_offset"])
-            if not math.isfinite(offset):
+            single, pair, *analyze = (kind(start[:size], check=False) for kind in kinds)
+            is_single = single["magic"].item() == single.single_magic
+            is_nifti = single["magic"].item() == single.pair_magic
+            if not math.isfinite(offset := float(single["vox_offset"])):
                 raise InputError("its header does not say where the voxels start")
-            return header, max(int(offset), size + 4)
+            if is_single:
+                return single, max(int(offset), size + 4)
+            return pair if is_nifti or not analyze else analyze[0], max(int(offset), 0)
     if len(start) >= DATA_OFFSET and start[:4] == struct.pack(">i", 1):
         mgh = MGHHeader(start[:90], check=False)
         mgh["goodRASFlag"] = struct.unpack_from(">h", start, 28)[0]  # nibabel sets it silently
@@ -144,8 +182,24 @@ def _read_header(stream: io.BufferedIOBase) -> tuple[Any, int]:
     raise InputError("is not a NIfTI or MGH image" if start else "is empty")
 
 
-def _shape(header: Any, single_volume: bool) -> tuple[int, ...]:
-    stored = tuple(int(length) for length in header.get_data_shape())
+def _decode_minc(path: Path) -> StoredScan:
+    path.open("rb").close()  # for the system's own word on a missing file
+    try:
+        minc: Any = nib.load(path)
+        shape = _shape((*minc.shape[-3:], *minc.shape[:-3]), single_volume=True)
+        _check_size(shape, 8 * math.prod(shape))
+        data = minc.get_fdata(dtype=np.float32).reshape(shape)
+    except InputError:
+        raise
+    except Exception as error:  # NetCDF and HDF5 readers raise many kinds
+        raise InputError(f"damaged, or not a MINC image ({error})") from error
+    if not is_usable(minc.affine):
+        raise InputError("its header gives no usable orientation")
+    return StoredScan(Image(data, minc.affine), 1.0, 0.0, [])
+
+
+def _shape(lengths: tuple[int, ...], single_volume: bool) -> tuple[int, ...]:
+    stored = tuple(int(length) for length in lengths)
     if len(stored) < 3 or min(stored) < 1:
         raise InputError(f"has shape {stored}, where a 3D image is needed")
     volumes = math.prod(stored[3:])
@@ -173,53 +227,3 @@ def _read_values(stream: io.BufferedIOBase, dtype: np.dtype[Any], count: int) ->
     stream.read(_BLOCK_BYTES)  # gzip compares its checksum only at the end
     values = raw.view(dtype)
     return values if dtype.isnative else values.byteswap(inplace=True).view(dtype.newbyteorder())
-
-
-def _nifti_affine(header: Any) -> tuple[FloatArray, list[str]]:
-    """The sform, else the qform, else the voxel sizes; and any doubt about left and right."""
-    sform = header.get_sform() if header["sform_code"] > 0 else None
-    forms = [form for form in (sform, _qform(header)) if form is not None and _usable(form)]
-    doubts = []
-    if not forms:
-        forms = [header.get_base_affine()]
-        doubts = ["the header has no usable sform or qform, so left and right may be swapped"]
-        if not _usable(forms[0]):
-            raise InputError("its header gives neither an orientation nor voxel sizes")
-    elif np.linalg.det(forms[0]) * np.linalg.det(forms[-1]) < 0:
-        doubts = ["the sform and qform mirror each other, so left and right may be swapped"]
-    return _in_millimetres(forms[0], int(header["xyzt_units"]) % 8), doubts
-
-
-def _qform(header: Any) -> FloatArray | None:
-    if header["qform_code"] <= 0:
-        return None
-    header = header.copy()
-    header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1  # the standard reads 0 as 1
-    header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
-    try:
-        return header.get_qform()
-    except (ValueError, HeaderDataError):
-        return None
-
-
-def _in_millimetres(affine: FloatArray, unit_code: int) -> FloatArray:
-    """Convert metres and micrometres, unless the numbers are plainly millimetres already."""
-    size = np.linalg.norm(affine[:3, :3], axis=0).min()
-    scale = 1e3 if unit_code == 1 and size < 0.02 else 1e-3 if unit_code == 3 and size > 20 else 1
-    return np.diag([scale, scale, scale, 1.0]) @ affine
-
-
-def _mgh_affine(header: Any) -> tuple[FloatArray, list[str]]:
-    affine = header.get_affine().astype(float)
-    if not _usable(affine):
-        raise InputError("its header gives no usable orientation")
-    doubt = "the header has no orientation, so left and right may be swapped"
-    return affine, [] if header["goodRASFlag"] > 0 else [doubt]
-
-
-def _usable(affine: FloatArray) -> bool:
-    """Whether the three axes have a length and span space."""
-    if not np.isfinite(affine).all():
-        return False
-    lengths = np.linalg.norm(affine[:3, :3], axis=0)
-    return bool(abs(np.linalg.det(affine[:3, :3])) > 0.1 * lengths.prod())

@@ -42,6 +42,11 @@ class Layout:
         return self.root.joinpath("group", *parts)
 
     @property
+    def image_changes(self) -> Path:
+        """The changes that registration found between visits, for the cohort's statistics."""
+        return self.work("image-changes.tsv")
+
+    @property
     def label_table(self) -> Path:
         return self.root / "seg-subfields_dseg.tsv"
 

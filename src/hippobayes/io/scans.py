@@ -1,9 +1,12 @@
 """A scan of a study: its name among the outputs, and where it comes from."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hippobayes.io.names import SCAN_PATTERN, entity
+
+TIME_COLUMNS = ("visit_order", "years_since_baseline", "time_source")  # those of a `VisitTime`
+UNKNOWN_ORDER = "unknown"  # the source of a time where nothing settles even the order of visits
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,9 @@ class Scan:
     original_id: str
     path: str  # absolute: an image file or a DICOM folder
     line: int | None = None  # in a table of paths
+    date: str | None = None  # in ISO form, where the input's layout gives one
+    date_source: str | None = None
+    warnings: list[str] = field(default_factory=list)  # that its name or sidecar earns
 
     @property
     def participant(self) -> str:
@@ -20,6 +26,19 @@ class Scan:
     @property
     def session(self) -> str | None:
         return next((part for part in self.name.split("_") if part.startswith("ses-")), None)
+
+
+@dataclass(frozen=True)
+class VisitTime:
+    """When one of a person's several visits was."""
+
+    place: int  # 0 for the baseline
+    years: float | None  # since the baseline
+    source: str  # what says so
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.source != UNKNOWN_ORDER
 
 
 def scan_name(identifier: str) -> str:

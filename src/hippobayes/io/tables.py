@@ -26,6 +26,7 @@ MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "n.a.", "null", ".", "-", "
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD = 60  # rows from which the separator and the header are judged
 _UNIT = re.compile(r"[(\[].*[)\]]|-|%|years?|months?|days?|ml|[mc]m\^?[3³]?", re.IGNORECASE)
+_CAPPED_AGE = r"(?:8[59]|90)(?:\.0)? ?\+|(?:>=?|≥) ?(?:8[59]|90)"
 _SUMMARIES = {"total", "sum", "mean", "average", "median", "sd", "std"}
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060])
 
@@ -35,6 +36,11 @@ Row = tuple[int, list[str]]  # the line in the file, and its cells
 def column_key(name: str) -> str:
     """What two spellings of a column's name share: ``Participant ID``, ``participant_id``."""
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFC", name).strip().casefold())
+
+
+def is_capped(column: pd.Series) -> pd.Series:
+    """The cells such as ``89+``, which BIDS and many studies give in place of the highest ages."""
+    return column.astype("string").str.fullmatch(_CAPPED_AGE).fillna(False).astype(bool)
 
 
 @dataclass(frozen=True)
@@ -65,11 +71,12 @@ class Table:
         return self.cells[self.column(name)]
 
     def numbers(self, name: str) -> pd.Series:
-        """A column as floats, NaN where missing."""
+        """A column as floats, NaN where missing. A capped age counts as its cap."""
         text = self.text(name)
         if text.name not in self._parsed:
             where = f"{self.path}, column '{text.name}'"
-            values = parse_column(text.dropna().to_dict(), self._decimal_mark, where)
+            plain = text.mask(is_capped(text), text.astype("string").str.strip("+>=≥ "))
+            values = parse_column(plain.dropna().to_dict(), self._decimal_mark, where)
             self._parsed[text.name] = pd.Series(values, text.index, float, text.name)
         return self._parsed[text.name].copy()
 

@@ -63,7 +63,9 @@ class Blends:
         widths = self._widths @ pure.means
         return Gaussians(self._shares @ pure.means, self._shares @ pure.variances + widths**2)
 
-    def chain_rule(self, pure: Gaussians, by_mean: FloatArray, by_variance: FloatArray) -> FloatArray:
+    def chain_rule(
+        self, pure: Gaussians, by_mean: FloatArray, by_variance: FloatArray
+    ) -> FloatArray:
         """Derivatives by the blends' means and variances, (blends, n), as ones by (μ, log σ²)."""
         widening = 2 * self._widths.T * (self._widths @ pure.means)
         by_logarithm = (self._shares * pure.variances).T @ by_variance
@@ -92,7 +94,8 @@ class BlendLikelihood:
     ) -> None:
         self.blends, self.values = blends, values
         self.intensities, rows = _binned(values, values.min(), values.max(), _INTENSITY_BINS)
-        self._columns, factors = np.zeros(len(values), np.int32), np.ones((len(blends.weights), 1))
+        self._columns: IntArray = np.zeros(len(values), np.int32)
+        factors = np.ones((len(blends.weights), 1))
         if outline is not None:
             shares, self._columns = _binned(outline, 0, 1, _OUTLINE_BINS)
             errors = shares - (blends.fractions @ blends.inside)[:, None]

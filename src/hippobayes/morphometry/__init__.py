@@ -1,7 +1,14 @@
 """Morphometry around each hippocampus under registration uncertainty (Simpson 2013)."""
 
-from hippobayes.analysis import Analysis
+from hippobayes.analysis import Analysis, Config, Cost
 from hippobayes.morphometry.settings import MorphometrySettings
+
+
+def _cost(config: Config) -> Cost:
+    own = config["morphometry"]
+    seconds = (30 + 40 * (own["template"] == "study") + own["draws"] / 60) / own["voxel_mm"] ** 3
+    return Cost(5 + seconds, 2 + own["draws"] / 250)
+
 
 ANALYSES = (
     Analysis(
@@ -12,5 +19,6 @@ ANALYSES = (
         scan_steps=("registration", "features"),
         reads=("tissues",),
         has_cohort_step=True,
+        cost=_cost,
     ),
 )

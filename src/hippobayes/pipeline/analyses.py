@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from hippobayes import cohort, morphometry, subfields, tissues, voxelwise
+from hippobayes import change, cohort, morphometry, subfields, tissues, voxelwise
 from hippobayes.analysis import Analysis, Config
 from hippobayes.pipeline.study import Study
 
 # Each comes after those that it needs. This is also the order of the report.
-_PACKAGES = (tissues, subfields, cohort, morphometry, voxelwise)
+_PACKAGES = (tissues, subfields, change, cohort, morphometry, voxelwise)
 
 ANALYSES = {analysis.name: analysis for package in _PACKAGES for analysis in package.ANALYSES}
 RULE_FILES = [f"{package.__name__.rpartition('.')[2]}.smk" for package in _PACKAGES]
@@ -21,7 +21,7 @@ def wanted(config: Config) -> list[str]:
     for name, analysis in reversed(ANALYSES.items()):
         if name in asked or analysis.runs_unasked(config):
             asked |= {name, *analysis.needs}
-    return [name for name in ANALYSES if name in asked]
+    return [name for name, each in ANALYSES.items() if {name, each.follows} & asked]
 
 
 def planned_analyses(study: Study) -> list[Analysis]:

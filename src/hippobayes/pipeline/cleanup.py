@@ -27,7 +27,7 @@ def forget_lost_results(layout: Layout, scans: list[str]) -> None:
     """Snakemake sees only records, so remove those whose published files have gone."""
     steps = [step for analysis in ANALYSES.values() for step in analysis.scan_steps]
     records = [layout.record(scan, step) for scan in scans for step in steps]
-    records += layout.analysis("any").parent.glob("*.json")
+    records += [*layout.work("analyses").glob("*.json"), *layout.work("people").glob("*/*.json")]
     for path in filter(Path.exists, records):
         record = read_record(path)
         if record.files and not spare_record(path).exists():  # version 0.1 kept none for scans

@@ -1,4 +1,4 @@
-"""What rules declare with: logs, resources and hashes of code."""
+"""What rules declare with: resources and hashes of code."""
 
 import inspect
 import re
@@ -9,25 +9,16 @@ from typing import Any
 
 from hippobayes.imports import content_hash, imported_files
 from hippobayes.io.bundled import bundled
-from hippobayes.io.layout import Layout
 
 _LAUNCHER_MB = 400  # on a cluster, two Snakemake processes share the job's memory
 
 
-def scan_log(name: str) -> Path:
-    return Layout(Path()).work("logs", "{scan}", f"{name}.log")
+def needs(mem_mb: int, minutes: int | Callable[[Any], int]) -> dict[str, Callable[..., int]]:
+    """A rule's resources. `minutes` may depend on a job's wildcards. Each retry doubles both."""
 
-
-def study_log(name: str) -> Path:
-    return Layout(Path()).work("logs", f"{name}.log")
-
-
-def needs(mem_mb: int, minutes: int) -> dict[str, Callable[..., int]]:
-    """A rule's resources. Each retry doubles both."""
-
-    def doubling(first: int) -> Callable[..., int]:
+    def doubling(first: int | Callable[[Any], int]) -> Callable[..., int]:
         def amount(wildcards: Any, attempt: int) -> int:
-            return first * 2 ** (attempt - 1)
+            return (first(wildcards) if callable(first) else first) * 2 ** (attempt - 1)
 
         # Snakemake inspects this function several times for every job.
         amount.__dict__["__signature__"] = inspect.signature(amount)

@@ -10,18 +10,22 @@ from typing import Any
 
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
+from hippobayes.pipeline import slurm
 from hippobayes.pipeline.analyses import planned_analyses, volume_steps
 from hippobayes.pipeline.cleanup import remove_partial_files, withdraw_stale_results
-from hippobayes.pipeline.earlier_model import keep_earlier_tables
+from hippobayes.pipeline.earlier_runs import keep_earlier_tables
 from hippobayes.pipeline.environment import prepare_environment
 from hippobayes.pipeline.events import EVENT, Job, Planned, Refused, Started
 from hippobayes.pipeline.jobs import COMPILER_LOCKS
 from hippobayes.pipeline.locking import claim, clear_stale_lock
-from hippobayes.pipeline.scheduling import streamline_scheduler
+from hippobayes.pipeline.scheduling import prepare_for_many_jobs, streamline_scheduler
 from hippobayes.pipeline.settings import resolve_settings
 from hippobayes.pipeline.study import Study, load_study, save_study
 
 SET_ASIDE = "_set_aside"  # in the config: scans whose jobs crashed earlier in this run
+
+_START = "HIPPOBAYES_START"  # in the environment: where the settings' relative paths start
+_BRIEF_MINUTES = 0.05  # what a job that asks for no time of its own counts for in the progress
 
 _logger = logging.getLogger("snakemake.logging")
 
@@ -36,13 +40,17 @@ def refusing() -> Iterator[None]:
         raise SystemExit(2) from None
 
 
-def open_study(config: MutableMapping[str, Any], is_main_process: bool) -> Study:
-    """Resolve `config` in place, and move into the output folder.
+def open_study(config: MutableMapping[str, Any], is_main_process: bool, is_module: bool) -> Study:
+    """Resolve `config` in place, and move into the output folder, unless imported as a module.
 
     A job on a cluster reads the stored plan, where the main process looks at the input.
     """
     with refusing():
         set_aside = config.pop(SET_ASIDE, {})
+        if is_main_process:
+            os.environ[_START] = str(Path.cwd())
+        elif not is_module and Path(start := os.environ.get(_START, ".")).is_dir():
+            os.chdir(start)
         settings = resolve_settings(config)
         config.clear()
         config.update(settings)
@@ -55,7 +63,8 @@ def open_study(config: MutableMapping[str, Any], is_main_process: bool) -> Study
             clear_stale_lock(output)
         else:
             study = load_study(Layout(output))
-        _enter(output)
+        if not is_module:
+            _enter(output)
         prepare_environment(output)
     return study
 
@@ -79,14 +88,34 @@ def check_plan(study: Study, config: MutableMapping[str, Any], results: list[Pat
     _logger.info("\n".join(lines), extra={EVENT: Planned(study, results)})
 
 
+def prepare_rules(workflow: Any, study: Study, layout: Layout) -> None:
+    """After the last rule."""
+    if not workflow.modifier.is_main_snakefile():
+        # A module's own onstart is not called, and the other workflow's scheduling is its own.
+        if workflow.is_main_process and not workflow.output_settings.dryrun:
+            _take_folder(study, layout)
+        return
+    if slurm.chains_are_apart(workflow):
+        slurm.ungroup_chains(workflow)
+    prepare_for_many_jobs(workflow)
+
+
+def _take_folder(study: Study, layout: Layout) -> None:
+    with refusing():
+        claim(layout.root)
+    remove_partial_files(layout)
+    shutil.rmtree(layout.root / COMPILER_LOCKS, ignore_errors=True)
+    keep_earlier_tables(layout)
+    save_study(layout, study)
+
+
 def start_run(study: Study, workflow: Any) -> None:
     """Just before the first job. A dry run never gets here, and so changes nothing."""
-    with refusing():
-        claim(Path())
-    remove_partial_files(Layout(Path()))
-    shutil.rmtree(COMPILER_LOCKS, ignore_errors=True)
-    keep_earlier_tables(Layout(Path()))
-    save_study(Layout(Path()), study)
+    if slurm.uses_slurm(workflow):
+        with refusing():
+            slurm.check_submissions(workflow.dag.needrun_jobs())
+        slurm.check_often()
+    _take_folder(study, Layout(Path()))
     streamline_scheduler(workflow, study.processed)
     analyses = planned_analyses(study)
     steps = {step for analysis in analyses for step in analysis.scan_steps}
@@ -99,7 +128,14 @@ def _described(job: Any, steps: set[str], last: str) -> Job:
     """`steps` are those that the analyses declare, and the `last` completes a scan's volumes."""
     scan, log = job.wildcards.get("scan"), next(map(str, job.log), None)
     step = next((s for file in job.output if scan and (s := Path(file).stem) in steps), None)
-    return Job(job.rule.name, scan, job.resources.get("runtime", 1), log, step, step == last)
+    return Job(
+        job.rule.name,
+        scan,
+        job.resources.get("runtime", 1) + _BRIEF_MINUTES,
+        log,
+        step,
+        step == last,
+    )
 
 
 def end_run(study: Study, config: MutableMapping[str, Any], results: list[Path]) -> None:

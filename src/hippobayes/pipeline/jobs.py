@@ -21,6 +21,7 @@ def begin(snakemake: Any) -> Layout:
             os.dup2(log.fileno(), sys.stdout.fileno())
             os.dup2(log.fileno(), sys.stderr.fileno())
     _end_with_parent()
+    os.chdir(snakemake.config["output"])  # only a workflow that imports ours starts elsewhere
     return Layout(Path())
 
 

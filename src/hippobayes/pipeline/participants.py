@@ -2,23 +2,31 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
 
+from hippobayes.datasets.dates import read_dates
+from hippobayes.datasets.oasis import SESSION as OASIS_SESSION
+from hippobayes.datasets.path_table import find_id_column, find_session_column
+from hippobayes.datasets.timeline import date_column
+from hippobayes.datasets.visit_rows import VisitRow, rows_of_visit
 from hippobayes.errors import InputError
-from hippobayes.io.discovery import find_id_column, find_session_column
 from hippobayes.io.groups import contrast_labels
 from hippobayes.io.names import entity, match_entities
 from hippobayes.io.problems import Problems
-from hippobayes.io.scans import Scan, scan_name
-from hippobayes.io.tables import Table, column_key
+from hippobayes.io.scans import TIME_COLUMNS, Scan, scan_name
+from hippobayes.io.tables import Table, column_key, is_capped
 from hippobayes.io.wording import listing
 from hippobayes.pipeline.study import Person
 from hippobayes.pipeline.study_settings import GroupSettings, StudySettings
 from hippobayes.seeds import random_stream
 
-OUR_COLUMNS = ("scan", "participant_id", "session_id", "original_id", "label", "split", "icv_mm3")
+OUR_COLUMNS = (
+    *("scan", "participant_id", "session_id", "original_id", "label", "split", "icv_mm3"),
+    *TIME_COLUMNS,
+)
 _SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
 
 
@@ -27,6 +35,7 @@ class Roster:
     people: dict[str, Person]  # by participant ID, also of those who have no scan
     visits: dict[str, Person]  # by the name of the scan
     columns: dict[str, str]  # cleaned name, by name in the table
+    lines: dict[str, int]  # of the table, by the name of the scan
 
 
 def join_table(
@@ -58,6 +67,7 @@ def join_table(
         {participant: persons[first[participant]] for participant in sorted(first)},
         {scan.name: persons[lines[scan.name]] for scan in scans if scan.name in lines},
         columns,
+        lines,
     )
 
 
@@ -87,10 +97,10 @@ def _matched_rows(
     table: Table, scans: list[Scan], settings: StudySettings, problems: Problems
 ) -> _Rows:
     identifiers = table.text(find_id_column(table, settings.id_column)).dropna()
-    names = {}
+    names, scanned = {}, {scan.participant for scan in scans}
     for line, identifier in identifiers.items():
         try:
-            names[line] = scan_name(re.sub(r"^(\d+)[.,]0$", r"\1", identifier))  # 7.0 from floats
+            names[line] = _name_in_table(identifier, scanned)
         except InputError as error:
             problems.add(f"{table.path}, line {line}: {error}")
     written = {line: name.partition("_")[0] for line, name in names.items()}
@@ -104,14 +114,27 @@ def _matched_rows(
             f"({listing((scan.original_id for scan in scans), 3)})"
         )
     owners = {line: _Owner(matches.get(p, p), identifiers[line]) for line, p in written.items()}
-    return owners, _lines_of_scans(table, scans, owners, _sessions(table, names), problems)
+    return owners, _lines_of_scans(table, scans, owners, _visits(table, names), problems)
 
 
-def _sessions(table: Table, names: dict[int, str]) -> dict[int, str | None]:
-    column = find_session_column(table)
+def _name_in_table(identifier: str, scanned: set[str]) -> str:
+    name = scan_name(re.sub(r"^(\d+)[.,]0$", r"\1", identifier))  # 7.0 from floats
+    visit = OASIS_SESSION.fullmatch(identifier)
+    if visit and name not in scanned and scan_name(visit[1]) in scanned:
+        return f"{scan_name(visit[1])}_ses-{visit[2]}"
+    return name
+
+
+def _visits(table: Table, names: dict[int, str]) -> dict[int, VisitRow]:
+    column, dates = find_session_column(table), {}
     given = table.text(column).dropna() if column else {}
+    with suppress(InputError):  # the timeline says why it cannot read them
+        dates = read_dates(table, name) if (name := date_column(table)) else {}
     return {
-        line: entity("ses", given[line]) if line in given else Scan(name, "", "").session
+        line: VisitRow(
+            entity("ses", given[line]) if line in given else Scan(name, "", "").session,
+            dates.get(line),
+        )
         for line, name in names.items()
     }
 
@@ -120,18 +143,20 @@ def _lines_of_scans(
     table: Table,
     scans: list[Scan],
     owners: dict[int, _Owner],
-    sessions: dict[int, str | None],
+    visits: dict[int, VisitRow],
     problems: Problems,
 ) -> dict[str, int]:
-    by_person = defaultdict(list)
+    by_person, own_scans = defaultdict(list), defaultdict(list)
+    for scan in scans:
+        own_scans[scan.participant].append(scan)
     for line, owner in owners.items():
         by_person[owner.participant].append(line)
     result = {}
     for scan in scans:
         lines = by_person.get(scan.participant, [])
-        if len(lines) > 1 and scan.session and all(sessions[line] for line in lines):
-            visit = match_entities([scan.session], (str(sessions[line]) for line in lines))
-            lines = [line for line in lines if sessions[line] == visit.get(scan.session)]
+        if len(lines) > 1:
+            own = rows_of_visit(scan, own_scans[scan.participant], {n: visits[n] for n in lines})
+            lines = lines if own is None else own
         if len(lines) > 1 and len(table.cells.loc[lines].drop_duplicates()) > 1:
             problems.add(
                 f"{table.path}: lines {', '.join(map(str, lines))} differ, but are all about "
@@ -193,7 +218,8 @@ def _with_decimal_points(table: Table) -> pd.DataFrame:
     """Respell the numbers that other programs would misread. All other cells stay as written."""
     cells = table.cells.copy()
     for name in cells:
-        if cells[name].str.contains(r"[^\w.+-]|\.\d{3}$", na=False).any():
+        unusual = cells[name].str.contains(r"[^\w.+-]|\.\d{3}$", na=False)
+        if (unusual | is_capped(cells[name])).any():
             try:
                 cells[name] = table.numbers(name).map("{:.15g}".format, na_action="ignore")
             except InputError:

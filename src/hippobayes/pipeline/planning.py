@@ -1,26 +1,31 @@
 """From the config to the plan of a study, with every fault that can be seen before a job starts."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hippobayes.analysis import Analysis, Config
+from hippobayes.datasets.discovery import discover
+from hippobayes.datasets.files import json_fields
+from hippobayes.datasets.found import Discovery
+from hippobayes.datasets.masks import find_masks
+from hippobayes.datasets.path_table import ID_COLUMNS
+from hippobayes.datasets.timeline import arrange
 from hippobayes.errors import InputError
-from hippobayes.io.discovery import ID_COLUMNS, Discovery, discover
 from hippobayes.io.layout import Layout
-from hippobayes.io.mask_files import find_masks
-from hippobayes.pipeline.earlier_model import model_notes
-from hippobayes.subfields.version import MODEL_VERSION
 from hippobayes.io.names import match_entities
 from hippobayes.io.problems import Problems
 from hippobayes.io.scans import Scan, scan_name
-from hippobayes.io.tables import Table, read_table
+from hippobayes.io.tables import Table, is_capped, read_table
 from hippobayes.io.wording import counted, listing, suggestion
 from hippobayes.pipeline.analyses import ANALYSES, wanted
+from hippobayes.pipeline.earlier_runs import model_notes, scan_notes
 from hippobayes.pipeline.participants import Roster, join_table
-from hippobayes.pipeline.study import Study
+from hippobayes.pipeline.study import Person, Study
 from hippobayes.pipeline.study_settings import GroupSettings, StudySettings
+from hippobayes.subfields.version import MODEL_VERSION
 
 DEMO_FOLDER = Layout(Path()).work("simulated")
 
@@ -36,14 +41,18 @@ def plan_study(config: Config) -> Study:
     found, table = Discovery([]), None
     with problems.gathered():
         found, table = _find(settings, problems)
+    study = replace(study, scans={scan.name: scan for scan in found.scans})
     with problems.gathered():
-        study = _with_table(study, found, table, settings)
+        study = _with_table(study, found, table, settings, config["adjustment"]["age_column"])
+    layout, scanned = Layout(Path(settings.output)), {scan.participant for scan in found.scans}
+    unscanned = {name: Person(own) for name, own in found.people.items() if name not in scanned}
     study = replace(
         study,
-        scans={scan.name: scan for scan in found.scans},
+        people=unscanned | study.people,
+        passed_over=found.passed_over,
         subjects_dir=str(found.subjects_dir) if found.subjects_dir else None,
         simulated=settings.input is None or _is_simulated(Path(settings.input)),
-        notes=[*study.notes, *model_notes(Layout(Path(settings.output)))],
+        notes=[*study.notes, *model_notes(layout), *scan_notes(layout, study.scans)],
         model_version=MODEL_VERSION,
     )
     if found.scans and (folder := config["subfields"]["masks"]):
@@ -52,8 +61,11 @@ def plan_study(config: Config) -> Study:
     if found.scans:
         study = _selected(study, settings, problems)
     problems.raise_any()
-    obstacles = {name: _obstacle(ANALYSES[name], study, config) for name in study.analyses}
-    return replace(study, left_out={name: why for name, why in obstacles.items() if why})
+    analyses = [n for n in study.analyses if study.followed or not ANALYSES[n].compares_visits]
+    obstacles = {name: _obstacle(ANALYSES[name], study, config) for name in analyses}
+    return replace(
+        study, analyses=analyses, left_out={name: why for name, why in obstacles.items() if why}
+    )
 
 
 def check_targets(study: Study, config: Config) -> None:
@@ -74,12 +86,12 @@ def _find(settings: StudySettings, problems: Problems) -> tuple[Discovery, Table
 
 
 def _demo(settings: StudySettings) -> tuple[Discovery, Table]:
-    from hippobayes.simulate.cohort import demo_participants
+    from hippobayes.simulate.cohort import demo_participants, demo_scans
 
     people = demo_participants(settings.seed)
     scans = [
-        Scan(name, name, str(Layout(DEMO_FOLDER).anat(name, "T1w.nii.gz")))
-        for name in people["participant_id"]
+        Scan(name, name.partition("_")[0], str(DEMO_FOLDER / f"{name}_T1w.nii.gz"))
+        for name in demo_scans(people)
     ]
     cells = people.astype(object).map(str).where(people.notna(), None).astype(object)
     return Discovery(scans), Table(Path("the demo's participants"), cells, "\t")
@@ -103,11 +115,7 @@ def _check_groups(groups: GroupSettings) -> None:
 
 
 def _description(folder: Path) -> dict[str, Any]:
-    try:
-        description = json.loads((folder / "dataset_description.json").read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return description if isinstance(description, dict) else {}
+    return json_fields(folder / "dataset_description.json")
 
 
 def _is_simulated(source: Path) -> bool:
@@ -116,29 +124,48 @@ def _is_simulated(source: Path) -> bool:
 
 
 def _with_table(
-    study: Study, found: Discovery, table: Table | None, settings: StudySettings
+    study: Study, found: Discovery, table: Table | None, settings: StudySettings, age_column: str
 ) -> Study:
+    """With what the participants table says, if there is one, and the visits in their order."""
     path = Path(settings.participants) if settings.participants else found.table
-    column = settings.groups.column
-    if path is None and table is None:
-        if column and found.scans:
-            raise InputError(f"no table to find column '{column}' in: add --participants TABLE")
-        return study
-    lists_scans = str(path) == settings.input
+    column, lists_scans, notes = settings.groups.column, str(path) == settings.input, []
+    if path is None and table is None and column and found.scans:
+        raise InputError(f"no table to find column '{column}' in: add --participants TABLE")
+    roster = Roster({}, {}, {}, {})
     try:
         if path is not None:
             ids = [settings.id_column] if settings.id_column else ID_COLUMNS
             table = read_table(path, expect=["path"] if lists_scans else ids)
-        assert table is not None
-        roster = _roster(table, found.scans, settings, lists_scans)
+        roster = _roster(table, found.scans, settings, lists_scans) if table else roster
     except InputError as error:
         if column or settings.participants:
             raise
-        return replace(study, notes=[f"The participants table was not used: {error}"])
-    unlisted = [scan.name for scan in found.scans if scan.name not in roster.visits]
-    note = f"The participants table has no row for {listing(unlisted)}."
-    table_path = str(path) if path else None
-    return replace(study, **vars(roster), table=table_path, notes=[note] if unlisted else [])
+        table, notes = None, [f"The participants table was not used: {error}"]
+    timeline = arrange(found.scans, table, roster.lines, age_column)
+    if table and timeline.scans != found.scans:  # a person's group is that of their first visit
+        roster = _roster(table, timeline.scans, settings, lists_scans)
+    return replace(
+        study,
+        scans={scan.name: scan for scan in timeline.scans},
+        times=timeline.times,
+        people=roster.people,
+        visits=roster.visits,
+        columns=roster.columns,
+        table=str(path) if path and table else None,
+        notes=[*(_table_notes(table, roster, found.scans) if table else notes), *timeline.notes],
+    )
+
+
+def _table_notes(table: Table, roster: Roster, scans: list[Scan]) -> Iterator[str]:
+    if unlisted := [scan.name for scan in scans if scan.name not in roster.visits]:
+        yield f"The participants table has no row for {listing(unlisted)}."
+    for name, column in table.cells.items():
+        capped = column[is_capped(column)]
+        if names := [scan for scan, line in roster.lines.items() if line in capped.index]:
+            yield (
+                f"The column '{name}' has a capped age ({capped.iloc[0]}) for {listing(names)}, "
+                "which is taken as its lower limit."
+            )
 
 
 def _roster(table: Table, scans: list[Scan], settings: StudySettings, own: bool) -> Roster:

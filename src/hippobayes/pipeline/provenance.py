@@ -11,23 +11,12 @@ from typing import Any
 
 from hippobayes import __version__
 from hippobayes.analysis import Config
+from hippobayes.datasets.files import files_under
 from hippobayes.io.bundled import bundled
-from hippobayes.io.dicom import files_under
 from hippobayes.io.layout import Layout
 from hippobayes.pipeline.settings import leaves, schema
 from hippobayes.pipeline.sources import checksum, checksum_file
 from hippobayes.pipeline.study import Study
-
-
-def dataset_description(study: Study) -> dict[str, Any]:
-    """The file that makes the output folder a BIDS derivative."""
-    return {
-        "Name": "Hippocampal subfield volumes" + (" (SIMULATED data)" if study.simulated else ""),
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": "hippobayes", "Version": __version__}],
-        "Simulated": study.simulated,
-    }
 
 
 def provenance(layout: Layout, study: Study, settings: Config) -> dict[str, Any]:

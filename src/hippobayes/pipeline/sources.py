@@ -2,12 +2,17 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from hippobayes.datasets.dicom import convert_series
+from hippobayes.datasets.dicom_headers import scanner_name
+from hippobayes.datasets.files import files_under, sidecar_fields
 from hippobayes.errors import ScanError
 from hippobayes.io.atomic import write_text
-from hippobayes.io.dicom import convert_series, files_under
 from hippobayes.io.layout import Layout
+from hippobayes.io.pairs import image_files
 from hippobayes.io.records import Record
 
 
@@ -17,7 +22,7 @@ def fingerprint(source: str) -> str:
     if not path.is_absolute():  # simulated by the workflow, which tracks it as an input
         return ""
     states = []
-    for file in files_under(path) if path.is_dir() else [path]:
+    for file in files_under(path) if path.is_dir() else image_files(path):
         try:
             status = file.stat()
             states.append((status.st_size, status.st_mtime_ns, os.access(file, os.R_OK)))
@@ -27,9 +32,14 @@ def fingerprint(source: str) -> str:
 
 
 def checksum(path: Path) -> str:
-    """SHA-256 of a file, or of the checksums of a folder's files in order of name."""
-    if path.is_dir():
-        return hashlib.sha256("".join(map(checksum, files_under(path))).encode()).hexdigest()
+    """SHA-256 of a file, or of the checksums of a folder's or a pair's files in order of name."""
+    parts = list(files_under(path)) if path.is_dir() else image_files(path)
+    if parts == [path]:
+        return _file_checksum(path)
+    return hashlib.sha256("".join(map(_file_checksum, parts)).encode()).hexdigest()
+
+
+def _file_checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -38,7 +48,7 @@ def checksum_file(layout: Layout, scan: str) -> Path:
     return layout.scan_work(scan, "source.sha256")
 
 
-def fetch_source(layout: Layout, scan: str, source: Path) -> Record:
+def fetch_source(layout: Layout, scan: str, source: Path, warnings: Sequence[str] = ()) -> Record:
     """The record's first file is the image: `source` itself, or its DICOM series converted."""
     checksum_file(layout, scan).unlink(missing_ok=True)
     try:
@@ -49,7 +59,9 @@ def fetch_source(layout: Layout, scan: str, source: Path) -> Record:
     except PermissionError as error:
         raise ScanError(f"{error.filename}: no permission to read it") from None
     write_text(checksum_file(layout, scan), digest)
-    if not source.is_dir():
-        return Record(files=[source])
-    image = layout.scan_work(scan, "source.nii.gz")
-    return Record(warnings=convert_series(source, image), files=[image])
+    if source.is_dir():
+        record = convert_series(source, layout.scan_work(scan, "source.nii.gz"))
+    else:
+        scanner = scanner_name(sidecar_fields(source))
+        record = Record(files=[source], texts={"scanner": scanner} if scanner else {})
+    return replace(record, warnings=[*warnings, *record.warnings])

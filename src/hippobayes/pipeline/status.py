@@ -64,14 +64,28 @@ def scans_table(layout: Layout, study: Study, steps: Sequence[str]) -> pd.DataFr
 
 def usable_scans(scans: pd.DataFrame, study: Study, include_warned: bool) -> pd.DataFrame:
     """The scans that may enter the statistics, with their label, split and ICV."""
-    accepted = ["ok", "warn"] if include_warned else ["ok"]
-    usable = scans[scans["status"].isin(accepted)].reindex(columns=[*ID_COLUMNS, "icv_mm3"])
+    usable = scans[scans["status"].isin(_accepted(include_warned))].reindex(
+        columns=[*ID_COLUMNS, "icv_mm3"]
+    )
     visits = [study.visits.get(name) for name in usable["scan"]]
     usable.insert(3, "label", pd.array([visit and visit.label for visit in visits], "Int64"))
     usable.insert(4, "split", [visit and visit.split for visit in visits])
     return usable.reset_index(drop=True)
 
 
+def first_usable(
+    layout: Layout, visits: Sequence[Sequence[str]], steps: Sequence[str], include_warned: bool
+) -> list[str]:
+    """Of each of some `visits` that has one, the first of its scans that may be used."""
+    accepted = _accepted(include_warned)
+    usable = ([s for s in v if judge_scan(layout, s, steps).status in accepted] for v in visits)
+    return [scans[0] for scans in usable if scans]
+
+
+def _accepted(include_warned: bool) -> list[str]:
+    return ["ok", "warn"] if include_warned else ["ok"]
+
+
 def one_scan_each(usable: pd.DataFrame) -> pd.DataFrame:
-    """Each person's first usable scan, by session and then by run."""
+    """Each person's first usable scan, by visit and then by run."""
     return usable.drop_duplicates("participant_id")

@@ -6,12 +6,13 @@ It is made once, before any job, and stored, so that no job reads the dataset's 
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hippobayes.io.atomic import write_json
 from hippobayes.io.layout import Layout
-from hippobayes.io.scans import Scan
+from hippobayes.io.scans import Scan, VisitTime
 
 Cells = dict[str, str | None]
 
@@ -41,6 +42,8 @@ class Study:
     subjects_dir: str | None = None  # where the input is a FreeSurfer subjects folder
     simulated: bool = False
     masks: dict[str, dict[str, str]] = field(default_factory=dict)  # paths, by scan and side
+    times: dict[str, VisitTime] = field(default_factory=dict)  # by scan, given several visits
+    passed_over: dict[str, str] = field(default_factory=dict)  # why a file is no scan, by path
     model_version: int = 1  # of the segmentation; the plans of the first do not give it
 
     @property
@@ -57,6 +60,16 @@ class Study:
             if visit and visit.split == "train" and visit.label is not None:
                 first.setdefault(self.scans[name].participant, name)
         return list(first.values())
+
+    @cached_property
+    def followed(self) -> dict[str, list[list[str]]]:
+        """For each person with several visits in a known order: each visit's processed scans."""
+        people: dict[str, dict[int, list[str]]] = {}
+        for name in self.processed:
+            if (time := self.times.get(name)) and time.is_ordered:
+                visits = people.setdefault(self.scans[name].participant, {})
+                visits.setdefault(time.place, []).append(name)
+        return {name: list(visits.values()) for name, visits in people.items() if len(visits) > 1}
 
     def column(self, name: str | None) -> str | None:
         """What a column of the participants table is called in ours; None if there is none."""
@@ -92,8 +105,9 @@ def save_study(layout: Layout, study: Study) -> None:
 def load_study(layout: Layout) -> Study:
     """The plan of the run that is under way, or was last."""
     stored: dict[str, Any] = json.loads(_plan_file(layout).read_text(encoding="utf-8"))
-    for part, kind in (("scans", Scan), ("people", Person), ("visits", Person)):
-        stored[part] = {name: kind(**fields) for name, fields in stored[part].items()}
+    kinds = {"scans": Scan, "people": Person, "visits": Person, "times": VisitTime}
+    for part, kind in kinds.items():
+        stored[part] = {name: kind(**fields) for name, fields in stored.get(part, {}).items()}
     return Study(**stored)
 
 

@@ -1,6 +1,7 @@
 """The study's tables: who is in it, each scan's verdict, and everyone's volumes."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from hippobayes.io.layout import Layout
 from hippobayes.io.results import read_result, write_result
+from hippobayes.io.scans import TIME_COLUMNS
 from hippobayes.io.spreadsheets import write_workbook
 from hippobayes.pipeline.status import ID_COLUMNS, one_scan_each, scans_table, usable_scans
 from hippobayes.pipeline.study import Study
@@ -50,7 +52,18 @@ def write_with_covariates(path: Path, scans: Path, study: Study) -> None:
     """Copy a table of `scans`, adding what the participants table says of each."""
     table = read_result(scans).astype({"label": "Int64"})
     cells = [study.visits[name].cells if name in study.visits else {} for name in table["scan"]]
+    table = _with_times(table, study)
     write_table(path, table.join(pd.DataFrame(cells, columns=list(study.columns.values()))))
+
+
+def _with_times(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """The `TIME_COLUMNS` are empty for a person with one visit."""
+    times = pd.DataFrame(map(astuple, study.times.values()), list(study.times), TIME_COLUMNS)
+    return table.join(times, on="scan").astype({TIME_COLUMNS[0]: "Int64"})
+
+
+def write_passed_over(path: Path, study: Study) -> None:
+    write_table(path, pd.DataFrame(list(study.passed_over.items()), columns=["path", "reason"]))
 
 
 def write_scans(
@@ -59,7 +72,7 @@ def write_scans(
     table = scans_table(layout, study, steps)
     chosen = table["scan"].isin(read_result(members)["scan"]) & table["status"].ne("failed")
     table.insert(table.columns.get_loc("original_id") + 1, "in_statistics", chosen)
-    write_table(path, table)
+    write_table(path, _with_times(table, study) if study.times else table)
 
 
 def write_volumes(

@@ -63,6 +63,7 @@ class _State:
     noise_precision: float  # in the level's units
     decimation: float
     gradients: FloatArray  # of the warped source
+    holds_stiffness: bool = False
 
     @property
     def data_weight(self) -> float:
@@ -87,13 +88,22 @@ def register(
     max_iterations: int = 30,
     start: Warp | None = None,
     start_stiffness: float = _FIRST_STIFFNESS,
+    hold_stiffness: bool = False,
 ) -> Registration:
     """Warp `source` onto `target`, inferring how stiff the warp and how noisy the match is.
 
     The volumes may lie on different grids, but must share their contrast and intensity scale and
     be affinely aligned in world mm. Each of `levels` halves the knot spacing and the resolution of
     the one before, down to `knot_spacing` mm and the target's voxels, and runs until it settles or
-    for `max_iterations`. An earlier result on the target's grid may give the `start`.
+    for `max_iterations`.
+
+    Args:
+        source, target: Images with `data` (x, y, z), NaN where unmeasured, and an `affine`.
+        start: The warp of an earlier result on the target's grid.
+        start_stiffness: λ per mm, to start from or, with `hold_stiffness`, to keep.
+
+    Returns:
+        The mean `warp`, its `posterior`, the inferred numbers, and whether it `converged`.
     """
     _check(source, target, knot_spacing, levels, max_iterations)
     grid, stiffness = Grid.of(target), start_stiffness
@@ -107,6 +117,7 @@ def register(
         warp = Warp(grid, spacing, barrier.unfolded(knots.convert(warp.coefficients, warp.knots)))
         level = build_level(source, target, warp, int(shrink))
         state = _with_noise(level, warp.coefficients, stiffness, unexplained=0.0)
+        state = replace(state, holds_stiffness=hold_stiffness)
         tolerance = _SETTLED_SHIFT * shrink * grid.voxel_size.min()
         state, converged, iterations = _settle(level, barrier, state, tolerance, max_iterations)
         warp, stiffness = replace(warp, coefficients=state.coefficients), state.stiffness
@@ -187,7 +198,9 @@ def _update(level: Level, barrier: FoldBarrier, curvature: _Curvature, state: _S
     bending = level.knots.bending_energy(mean) + _LEAST_BENDING
     stiffness = max(curvature.determined - _AFFINE_WARPS, 1.0) / bending
     stiffness = float(np.clip(stiffness, state.stiffness / 10, state.stiffness * 10))
-    return _with_noise(level, mean, stiffness, curvature.determined / state.data_weight)
+    stiffness = state.stiffness if state.holds_stiffness else stiffness
+    new = _with_noise(level, mean, stiffness, curvature.determined / state.data_weight)
+    return replace(new, holds_stiffness=state.holds_stiffness)
 
 
 def _cost(

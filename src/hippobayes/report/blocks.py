@@ -109,6 +109,16 @@ def interval(heading: str, table: pd.DataFrame, name: str, digits: int = 2) -> C
     return numbers(heading, lambda *row: formats.with_interval(*row, digits=digits), *parts)
 
 
+def estimate(heading: str, table: pd.DataFrame, name: str) -> Column:
+    """The column `name` with the columns ``low`` and ``high``, to three significant digits."""
+
+    def show(value: float, low: float, high: float) -> str:
+        ends = f" ({formats.significant(low)} to {formats.significant(high)})" if low < high else ""
+        return formats.significant(value) + ends
+
+    return numbers(heading, show, table[name], table["low"], table["high"])
+
+
 def folded_notes(notes: Sequence[str]) -> list[Block]:
     summary = f"What was left out or done differently ({len(notes)})"
     return (
@@ -123,6 +133,3 @@ def _shortened(note: str) -> str:
     if not colon or len(names) <= 5:
         return note
     return f"{', '.join(names[:3])} and {len(names) - 3} more: {said}"
-
-
-Table = HtmlTable

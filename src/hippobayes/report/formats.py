@@ -8,7 +8,7 @@ MISSING = "–"
 
 def number(value: float, digits: int = 0, *, signed: bool = False) -> str:
     if not math.isfinite(value):
-        return MISSING
+        return "∞" if value > 0 else MISSING
     return f"{value:{'+' if signed else ''}z,.{digits}f}".replace("-", "−")
 
 

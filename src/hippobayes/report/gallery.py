@@ -33,7 +33,7 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Gallery:
-    layout: Layout
+    layout: Layout | None  # with none, a figure is only in its page
     simulated: bool
 
     def add(self, name: str, figure: Figure, caption: str) -> Drawing:
@@ -41,16 +41,19 @@ class Gallery:
             figure.suptitle("Simulated data", x=0.995, ha="right", size=8.5, color=VERMILION)
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata={"Date": None, "Description": caption})
-        path = figure_folder(self.layout) / f"{name}.svg"
-        write_text(path, text.getvalue())
-        link = path.relative_to(self.layout.root).as_posix()
+        link = ""
+        if self.layout:
+            path = figure_folder(self.layout) / f"{name}.svg"
+            write_text(path, text.getvalue())
+            link = path.relative_to(self.layout.root).as_posix()
         return Drawing(data_url(text.getvalue().encode(), "svg+xml"), link, caption)
 
 
 @contextmanager
-def open_gallery(layout: Layout, simulated: bool) -> Iterator[Gallery]:
+def open_gallery(layout: Layout | None, simulated: bool) -> Iterator[Gallery]:
     """Figures made within take the report's style, whatever the user's matplotlibrc says."""
-    figure_folder(layout).mkdir(parents=True, exist_ok=True)
+    if layout:
+        figure_folder(layout).mkdir(parents=True, exist_ok=True)
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from hippobayes.report.methods_volumes import scan_methods
-from hippobayes.report.references import REFERENCES
-from hippobayes.report.results import Results
-from hippobayes.report.sections import report_parts
+from hippobayes.report.blocks import Block, Heading, Items, Section, Text
+from hippobayes.report.paragraphs.references import REFERENCES
 
 
 @dataclass(frozen=True)
@@ -21,9 +19,11 @@ class Methods:
     def text(self) -> str:
         return "\n\n".join([*self.paragraphs, "References", *self.references]) + "\n"
 
-
-def describe_methods(results: Results) -> Methods:
-    if results.volumes.empty:
-        return Methods([" ".join(scan_methods(results))])
-    paragraphs = (" ".join(part.methods(results)) for part in report_parts() if part.methods)
-    return Methods([text for text in paragraphs if text])
+    @property
+    def section(self) -> Section:
+        about = (
+            "For your paper, from the settings that were used. It is also in report/methods.txt."
+        )
+        blocks: list[Block] = [Text(about, "note"), *map(Text, self.paragraphs)]
+        cited: list[Block] = [Heading("References"), Items(self.references)]
+        return Section("methods", "Methods", blocks + (cited if self.references else []))

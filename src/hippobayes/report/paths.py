@@ -9,6 +9,10 @@ def page_path(layout: Layout, scan: str) -> Path:
     return layout.root / "report" / f"{scan}.html"
 
 
+def person_page_path(layout: Layout, person: str) -> Path:
+    return layout.root / "report" / f"{person}_change.html"
+
+
 def thumbnail_path(layout: Layout, scan: str) -> Path:
     return layout.scan_work(scan, "thumbnail.jpg")
 

@@ -10,18 +10,19 @@ from typing import Any
 import pandas as pd
 
 from hippobayes.atlas.model import Atlas, load_atlas
+from hippobayes.cohort.settings import CohortSettings
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, read_record
 from hippobayes.io.results import read_result
 from hippobayes.pipeline.study import Study, load_study
+from hippobayes.report.tables import WHOLE, CohortTables
 
-WHOLE = "hippocampus"
 EVERYONE = "everyone"
 _OTHER_GROUPS = 4
 
 
 @dataclass(frozen=True)
-class Results:
+class Results(CohortTables):
     layout: Layout
     study: Study
     provenance: dict[str, Any]
@@ -45,6 +46,10 @@ class Results:
     @property
     def settings(self) -> dict[str, Any]:
         return self.provenance["settings"]
+
+    @cached_property
+    def cohort(self) -> CohortSettings:
+        return CohortSettings.from_config(self.settings)
 
     @cached_property
     def sampled(self) -> bool:
@@ -76,7 +81,6 @@ class Results:
 
     @cached_property
     def contrast(self) -> dict[int, str]:
-        """What the table calls the controls (0) and the positive group (1)."""
         values = self.group_values.groupby(self._labels).unique()
         return {int(label): " or ".join(sorted(names)) for label, names in values.items()}
 
@@ -93,7 +97,6 @@ class Results:
 
     @cached_property
     def not_run(self) -> dict[str, str]:
-        """The reason, by analysis."""
         failures = {name: r.failure for name, r in self.analyses.items() if r.failure}
         return self.study.left_out | failures
 
@@ -108,13 +111,18 @@ class Results:
         return path if path.resolve() in self._written else None
 
     def table(self, name: str) -> pd.DataFrame | None:
-        """``group/<name>.tsv``, if an analysis of this run wrote it and it has rows."""
         path = self.file(f"{name}.tsv")
         table = read_result(path, text=["method"]) if path else None
         return None if table is None or table.empty else table
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table under ``group`` that is this run's."""
+        names = sorted(path.stem for path in self.layout.group().glob("*.tsv"))
+        found = {name: table for name in names if (table := self.table(name)) is not None}
+        return {"scans": self.scans, "volumes": self.all_volumes} | found
+
     def notes(self, analysis: str) -> list[str]:
-        """What an analysis left out or had to do differently."""
         return self.analyses[analysis].warnings if analysis in self.analyses else []
 
     @cached_property

@@ -1,4 +1,4 @@
-"""``report.html``, and with it the figures and the methods text."""
+"""``report.html``, and with it the figures, the methods text and the workbook."""
 
 import json
 from collections.abc import Iterable
@@ -10,14 +10,16 @@ from hippobayes.io.atomic import write_text
 from hippobayes.io.layout import Layout
 from hippobayes.pipeline.settings import leaves, schema
 from hippobayes.report import summary
-from hippobayes.report.blocks import Block, Folded, Heading, HtmlTable, Items, Section, Text, words
+from hippobayes.report.blocks import Block, Folded, HtmlTable, Section, Text, words
 from hippobayes.report.gallery import open_gallery
-from hippobayes.report.methods import Methods, describe_methods
+from hippobayes.report.methods import Methods
 from hippobayes.report.pages import VERDICTS, write_page
+from hippobayes.report.paragraphs.volumes import scan_methods
+from hippobayes.report.parts import report_parts
 from hippobayes.report.paths import methods_path
 from hippobayes.report.results import Results
-from hippobayes.report.section_scans import scans_section
-from hippobayes.report.sections import report_parts
+from hippobayes.report.sections.scans import scans_section
+from hippobayes.report.workbook import write_tables
 
 
 def write_report(layout: Layout, analyses: Iterable[str], atlas: Path) -> None:
@@ -25,9 +27,10 @@ def write_report(layout: Layout, analyses: Iterable[str], atlas: Path) -> None:
     results = Results.read(layout, analyses, atlas)
     with open_gallery(layout, results.study.simulated) as gallery:
         drawn = [part.section(results, gallery) for part in report_parts() if part.section]
-    methods = describe_methods(results)
+    methods = _methods(results)
+    write_tables(layout, results.tables)
     write_text(methods_path(layout), methods.text)
-    sections = [scans_section(results), *drawn, _methods(methods), _settings(results)]
+    sections = [scans_section(results), *drawn, methods.section, _settings(results)]
     write_page(
         layout.report,
         "study.html",
@@ -41,12 +44,11 @@ def write_report(layout: Layout, analyses: Iterable[str], atlas: Path) -> None:
     )
 
 
-def _methods(methods: Methods) -> Section:
-    about = "For your paper, from the settings of this run. It is also in report/methods.txt."
-    blocks: list[Block] = [Text(about, "note"), *map(Text, methods.paragraphs)]
-    return Section(
-        "methods", "Methods", [*blocks, Heading("References"), Items(methods.references)]
-    )
+def _methods(results: Results) -> Methods:
+    if results.volumes.empty:
+        return Methods([" ".join(scan_methods(results))])
+    paragraphs = (" ".join(part.methods(results)) for part in report_parts() if part.methods)
+    return Methods([text for text in paragraphs if text])
 
 
 def _settings(results: Results) -> Section:

@@ -9,8 +9,9 @@ from hippobayes.io.wording import counted
 from hippobayes.report import formats
 from hippobayes.report.blocks import Cell
 from hippobayes.report.pages import SIDES
-from hippobayes.report.results import WHOLE, Results
-from hippobayes.report.section_scans import scan_cells
+from hippobayes.report.results import Results
+from hippobayes.report.sections.scans import scan_cells
+from hippobayes.report.tables import WHOLE
 
 _SMALL_GROUP = 20
 _HEADLINES = {

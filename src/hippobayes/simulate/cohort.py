@@ -11,12 +11,14 @@ import pandas as pd
 from hippobayes import __version__
 from hippobayes.errors import InputError
 from hippobayes.io.atomic import write_json
+from hippobayes.io.layout import Layout
 from hippobayes.io.results import read_result, write_result
 from hippobayes.seeds import random_stream
 
 DEMO_SIZES = {"CN": 5, "AD": 4, "MCI": 4}  # the fewest with which every method is evaluated
 _STUDY_MONTHS = 36
 _LOSS_PER_YEAR = 0.003
+_YEARLY_LOSS = {"CN": 0.01, "MCI": 0.025, "AD": 0.04}  # of what is left, between visits
 _TRUTH_UNITS = {"volume_mm3": "mm^3", "icv_mm3": "mm^3"}
 _UNITS = {"age": "year", "conversion_months": "month", "follow_up_months": "month"}
 
@@ -65,39 +67,49 @@ def _participant(group: str, rank: int, size: int, seed: int) -> dict[str, objec
     }
 
 
-def truth_path(folder: Path, participant_id: str | None = None) -> Path:
-    """The table of one person's true volumes, or of everyone's."""
-    name = f"{participant_id}_volumes.tsv" if participant_id else "volumes.tsv"
-    return folder / "derivatives" / "truth" / name
+def truth_path(folder: Path, scan: str | None = None) -> Path:
+    """The table of one scan's true volumes, or of everyone's."""
+    return folder / "derivatives" / "truth" / (f"{scan}_volumes.tsv" if scan else "volumes.tsv")
 
 
-def write_demo_scan(folder: Path, participant_id: str, seed: int) -> None:
+def demo_scans(participants: pd.DataFrame) -> list[str]:
+    """The last control and the last patient are scanned again after a year."""
+    last = participants.groupby("group").participant_id.last()
+    followed = set(last[["CN", "AD"]])
+    return [s for p in participants.participant_id for s in _visits(p, 1 + (p in followed))]
+
+
+def _visits(person: str, count: int) -> list[str]:
+    return [f"{person}_ses-m{12 * year:02}" for year in range(count)] if count > 1 else [person]
+
+
+def write_demo_scan(folder: Path, scan: str, seed: int) -> None:
     """Write one scan of the demo cohort, and its true volumes."""
-    losses = demo_participants(seed).set_index("participant_id")["simulated_loss"]
-    _write_scan(Path(folder), participant_id, losses[participant_id], seed)
+    _write_scan(Path(folder), Path(folder, f"{scan}_T1w"), demo_participants(seed), seed)
 
 
-def write_cohort(folder: Path, seed: int, sizes: dict[str, int]) -> Iterator[str]:
-    """Write a whole study, and yield each participant's ID as their scan is done."""
-    if not sum(sizes.values()):
-        raise InputError("there is no one to simulate: every group has size 0")
-    participants, description = demo_participants(seed, sizes), _description(seed, sizes)
+def write_cohort(folder: Path, seed: int, sizes: dict[str, int], visits: int = 1) -> Iterator[str]:
+    """Write a whole study of yearly `visits`, and yield each scan's name as it is done."""
+    if not sum(sizes.values()) * visits:
+        raise InputError("there is nothing to simulate: every group has size 0, or no one a visit")
+    participants, description = demo_participants(seed, sizes), _description(seed, sizes, visits)
     _require_own(folder, description)
     write_json(folder / "dataset_description.json", description)
     write_result(folder / "participants.tsv", participants, _UNITS)
-    for person, loss in zip(participants.participant_id, participants.simulated_loss, strict=True):
-        _write_scan(folder, person, loss, seed)
-        yield person
-    truths = [read_result(truth_path(folder, person)) for person in participants.participant_id]
+    scans = [scan for person in participants.participant_id for scan in _visits(person, visits)]
+    for scan in scans:
+        _write_scan(folder, Layout(folder).anat(scan, "T1w"), participants, seed)
+        yield scan
+    truths = [read_result(truth_path(folder, scan)) for scan in scans]
     write_result(truth_path(folder), pd.concat(truths), _TRUTH_UNITS)
 
 
-def _description(seed: int, sizes: dict[str, int]) -> dict[str, object]:
+def _description(seed: int, sizes: dict[str, int], visits: int) -> dict[str, object]:
     return {
         "Name": "Simulated cohort: no real people",
         "BIDSVersion": "1.10.0",
         "Simulated": True,
-        "Simulation": {"Seed": seed, "Groups": sizes},
+        "Simulation": {"Seed": seed, "Groups": sizes} | ({"Visits": visits} if visits > 1 else {}),
         "GeneratedBy": [{"Name": "hippobayes", "Version": __version__}],
     }
 
@@ -114,14 +126,18 @@ def _require_own(folder: Path, description: dict[str, object]) -> None:
         raise InputError(f"{folder}: already holds something else; give a new or empty folder")
 
 
-def _write_scan(folder: Path, person: str, loss: float, seed: int) -> None:
+def _write_scan(folder: Path, stem: Path, participants: pd.DataFrame, seed: int) -> None:
     # Planning the workflow needs only the table, and should not pay for these imports.
     from hippobayes.io.images import write_image
-    from hippobayes.simulate.scan import simulate_scan
+    from hippobayes.simulate.scan import MOST_LOSS, simulate_scan
 
-    scan = simulate_scan(person, loss, seed=seed)
+    name = stem.name.removesuffix("_T1w")
+    person, _, months = name.partition("_ses-m")
+    row, year = participants.set_index("participant_id").loc[person], int(months or 0) // 12
+    left = (1 - row.simulated_loss) * (1 - _YEARLY_LOSS[row.group]) ** year
+    loss = min(1 - left, MOST_LOSS) if year else row.simulated_loss
+    scan = simulate_scan(person, loss, seed=seed, visit=1 + year)
     scan.volumes.insert(0, "participant_id", person)
-    write_result(truth_path(folder, person), scan.volumes, _TRUTH_UNITS)
-    stem = folder / person / "anat" / f"{person}_T1w"
+    write_result(truth_path(folder, name), scan.volumes.assign(scan=name), _TRUTH_UNITS)
     write_json(stem.with_suffix(".json"), {"Simulated": True})
     write_image(stem.with_suffix(".nii.gz"), scan.image)

@@ -92,6 +92,18 @@ def fit_linear(values: FloatArray, variances: FloatArray, design: FloatArray) ->
     return LinearFit(Coefficients(estimates[:-1] / span, covariance, df), between**0.5)
 
 
+def weighted_mean(values: FloatArray, variances: FloatArray) -> tuple[Effect, float]:
+    """The mean of people with known `variances` of their own, and τ, as in `fit_linear`."""
+    if len(values) < 2 or not np.ptp(values):
+        raise InputError("the values do not vary")
+    ones, between = np.ones((len(values), 1)), float(values.var(ddof=1))
+    if variances.any():
+        between = _between_variance(values, variances, ones, between)
+    mean, information, squares = _weighted_fit(values, between + variances, ones)
+    covariance = max(squares / (len(values) - 1), 1) / information
+    return Coefficients(mean, covariance, len(values) - 1).contrast(np.ones(1)), between**0.5
+
+
 def fit_robust(
     values: FloatArray, predictor: FloatArray, covariates: FloatArray
 ) -> tuple[Effect, float]:

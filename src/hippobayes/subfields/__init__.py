@@ -1,8 +1,20 @@
 """Hippocampal subfield segmentation with error bars (Iglesias et al. 2012, 2013)."""
 
-from hippobayes.analysis import Analysis, always
+from hippobayes.analysis import Analysis, Config, Cost, always
 from hippobayes.atlas.settings import AtlasSettings
+from hippobayes.subfields.schedule import Schedule
 from hippobayes.subfields.settings import SamplingSettings, SubfieldSettings
+
+
+def _sampling_cost(config: Config) -> Cost:
+    """Chains usually end at their second test."""
+    sampling = SamplingSettings(**config["sampling"])
+    schedule = Schedule.of(sampling)
+    ends = schedule.ends_up_to(max(schedule.tests[:2][-1], sampling.min_draws))
+    chains = 2 * sampling.chains * (1 + sampling.fixed_intensities)
+    seconds = chains * sum(schedule.chunk_seconds(end, sampling) for end in ends)
+    return Cost(20 + seconds, 4 + chains * (1.5 + 0.005 * ends[-1]))
+
 
 ANALYSES = (
     Analysis(
@@ -12,6 +24,7 @@ ANALYSES = (
         runs_unasked=always,
         scan_steps=("map",),
         gives_volumes=True,
+        cost=lambda config: Cost(cpu_seconds=22, megabytes=9),
     ),
     Analysis(
         "volumes",
@@ -20,5 +33,6 @@ ANALYSES = (
         scan_steps=("posterior",),
         reads=("fit-L", "fit-R"),
         gives_volumes=True,
+        cost=_sampling_cost,
     ),
 )

@@ -93,7 +93,10 @@ def anatomy_of(atlas: Atlas, partial_volume: bool = False) -> Anatomy:
 
 def _touching(anatomy: Anatomy, atlas: Atlas) -> IntArray:
     """The pairs of tissues that meet and look different. A mixture of others cannot be seen."""
-    volumes, tissues = vertex_volumes(atlas.vertices, atlas.tetrahedra), anatomy.tissue_probabilities
+    volumes, tissues = (
+        vertex_volumes(atlas.vertices, atlas.tetrahedra),
+        anatomy.tissue_probabilities,
+    )
     contact = 2 * (tissues.T * volumes) @ tissues / (volumes @ anatomy.whole)
     looks = np.array([entry.tissue for entry in atlas.classes])[anatomy.blends.classes]
     differ = np.abs(looks[:, None] - looks).sum(axis=2) > 0.3

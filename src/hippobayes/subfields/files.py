@@ -23,6 +23,10 @@ def volumes_path(layout: Layout, scan: str, method: str) -> Path:
     return layout.scan_work(scan, f"volumes-{method}.tsv")
 
 
+def published_volumes_path(layout: Layout, scan: str, method: str) -> Path:
+    return layout.anat(scan, f"seg-subfields{'' if method == 'map' else '_desc-mcmc'}_volumes.tsv")
+
+
 def draws_path(layout: Layout, scan: str, hemi: str, method: str) -> Path:
     return layout.anat(scan, f"hemi-{hemi}{'' if method == 'mcmc' else '_desc-fixed'}_draws.npz")
 

@@ -12,9 +12,9 @@ from hippobayes.numerics.lbfgs import descend
 from hippobayes.numerics.resampling import sample_measured
 from hippobayes.subfields.anatomy import anatomy_of, hyperprior_of
 from hippobayes.subfields.model import Fit, Model, ObservedVoxels, Parameters
+from hippobayes.subfields.observed_voxels import independent_share, near_hippocampus
 from hippobayes.subfields.placement import place_mesh
 from hippobayes.subfields.posterior import Posterior
-from hippobayes.subfields.observed_voxels import independent_share, near_hippocampus
 from hippobayes.subfields.residual_bias import TERMS, estimate_bias, without_bias
 from hippobayes.subfields.settings import SubfieldSettings
 from hippobayes.subfields.subject import Subject

@@ -7,9 +7,9 @@ from nibabel.affines import apply_affine
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.atlas.model import Atlas
+from hippobayes.datasets.masks import named_side
 from hippobayes.errors import InputError, ScanError
 from hippobayes.io.images import read_labels
-from hippobayes.io.mask_files import named_side
 from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.resampling import sample
 from hippobayes.subfields.labels import label_table

@@ -29,7 +29,9 @@ def pool_chains(chains: Chains, fit: Fit, sampling: SamplingSettings, seed: int)
     verdict = chains.verdict(schedule.tests[-1]).metrics
     traces = read_traces(chains, sampling.chains, schedule.ends_up_to(int(verdict["draws"])))
     names = ("volumes", "variances", "means", "sds")
-    volumes, variances, means, sds = [np.array([getattr(trace, name) for trace in traces]) for name in names]
+    volumes, variances, means, sds = [
+        np.array([getattr(trace, name) for trace in traces]) for name in names
+    ]
     rng = random_stream(seed, "boundary", chains.method, chains.scan, chains.hemi)
     moved = with_boundary_error(volumes, fit, rng)
     draws = Draws(anatomy.structures, anatomy.classes, moved, variances, means, sds, volumes)

@@ -77,7 +77,9 @@ class Posterior:
         """
         _, blends, shares = self._near_labels(estimate)
         options = self.model.anatomy.blends
-        fractions = np.vstack([self._label_fractions, options.fractions @ options.inside], dtype="f")
+        fractions = np.vstack(
+            [self._label_fractions, options.fractions @ options.inside], dtype="f"
+        )
         first, second = np.split(np.vstack([fractions, fractions**2]) @ blends, 2)
         first[:-1] *= shares
         second[:-1] *= shares
@@ -97,7 +99,9 @@ class Posterior:
         They are the (blends, points) responsibilities, and each label's chance given its tissue.
         """
         anatomy = self.model.anatomy
-        labels = self.interpolate(anatomy.probabilities[:, anatomy.reported], estimate.deformation).T
+        labels = self.interpolate(
+            anatomy.probabilities[:, anatomy.reported], estimate.deformation
+        ).T
         points = np.flatnonzero(labels.any(axis=0))
         priors = self._interpolate(anatomy.component_priors)
         blends = self.likelihood.responsibilities(estimate.gaussians, priors, points)

@@ -70,7 +70,8 @@ def mesh_metrics(fit: Fit) -> dict[str, float]:
     grey = priors[inside].sum(axis=0).argmax()
     means, noise = gaussians.means, np.sqrt(gaussians.variances[[grey, white]].mean())
     metrics = {
-        "fluid": (inside & (values < (means[fluid] + means[grey]) / 2)).sum() / max(inside.sum(), 1),
+        "fluid": (inside & (values < (means[fluid] + means[grey]) / 2)).sum()
+        / max(inside.sum(), 1),
         "residual": np.std(values - priors @ means) / np.std(values),
         "local_contrast": (means[white] - means[grey]) / noise,
     }

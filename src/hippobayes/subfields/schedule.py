@@ -6,6 +6,14 @@ from hippobayes.errors import InputError
 from hippobayes.subfields.settings import SamplingSettings
 
 
+def draw_seconds(sampling: SamplingSettings) -> float:
+    """On a Zen 3 core. The paper's sampler is taken to come with the paper's finer grid."""
+    updates = sampling.intensity_draws * sampling.intensity_sweeps
+    if sampling.sampler == "paper":
+        return 0.15 * sampling.trajectories + 0.005 * updates
+    return 0.001 * sampling.leapfrog_steps * sampling.trajectories + 0.012 * updates
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Numbers of kept draws a chain, in rising order."""
@@ -27,6 +35,11 @@ class Schedule:
 
     def chunk_start(self, end: int) -> int:
         return max((other for other in self.chunk_ends if other < end), default=0)
+
+    def chunk_seconds(self, end: int, sampling: SamplingSettings) -> float:
+        """The CPU time of one chain's chunk."""
+        start = self.chunk_start(end)
+        return (end - start + 2 * sampling.warmup * (not start)) * draw_seconds(sampling)
 
     def test_before(self, end: int) -> list[int]:
         """The last test below `end`, if there is one."""

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record
-from hippobayes.subfields.files import Chains, draws_path, fit_path, volumes_path
+from hippobayes.subfields.files import Chains, draws_path, fit_path
 from hippobayes.subfields.settings import (
     SamplerSettings,
     SamplingSettings,
@@ -66,15 +66,15 @@ def map_step(layout: Layout, scan: str, seed: int, sides: Sequence[Record]) -> R
     from hippobayes.subfields.volumes import check_volumes, map_rows, write_rows
 
     fits = {hemi: read_fit(fit_path(layout, scan, hemi)) for hemi in HEMISPHERES}
-    table = volumes_path(layout, scan, "map")
-    checked = check_volumes(write_rows(table, map(map_rows, fits, fits.values())))
+    rows, tables = write_rows(layout, scan, "map", map(map_rows, fits, fits.values()))
+    checked = check_volumes(rows)
     estimates = {hemi: [fit.estimate] for hemi, fit in fits.items()}
     exponents = {f"likelihood_power_{h}": fit.model.observed.tempering for h, fit in fits.items()}
     left, right = sides
     return Record(
         warnings=[*left.warnings, *right.warnings, *checked.warnings],
         metrics=checked.metrics | exponents | dict(sorted((left.metrics | right.metrics).items())),
-        files=[table, *write_images(layout, scan, "map", fits, estimates, seed)],
+        files=[*tables, *write_images(layout, scan, "map", fits, estimates, seed)],
         texts=left.texts | right.texts,
     )
 
@@ -157,8 +157,7 @@ def posterior_step(
         for method in methods
         for hemi, fit in fits.items()
     }
-    files = [volumes_path(layout, scan, "mcmc")]
-    rows = write_rows(files[0], (side.rows for side in pooled.values()))
+    rows, files = write_rows(layout, scan, "mcmc", (side.rows for side in pooled.values()))
     for (method, hemi), side in pooled.items():
         files.append(draws_path(layout, scan, hemi, method))
         write_draws(files[-1], side.draws)

@@ -8,9 +8,11 @@ import pandas as pd
 
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.model import WHOLE
+from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record
 from hippobayes.io.results import write_result
 from hippobayes.mcmc.summaries import pool_draws
+from hippobayes.subfields.files import published_volumes_path, volumes_path
 from hippobayes.subfields.model import Fit
 from hippobayes.subfields.posterior import Posterior
 
@@ -36,11 +38,15 @@ def map_rows(hemi: str, fit: Fit) -> pd.DataFrame:
     return volume_rows(hemi, "map", fit.model.anatomy.structures, *moments)
 
 
-def write_rows(path: Path, sides: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Write the sides' rows as one table, and return it."""
+def write_rows(
+    layout: Layout, scan: str, method: str, sides: Iterable[pd.DataFrame]
+) -> tuple[pd.DataFrame, list[Path]]:
+    """Write the sides' rows as one table, for the study's and for the user, and list the files."""
     rows = pd.concat(sides)
-    write_result(path, rows, UNITS)
-    return rows
+    paths = [volumes_path(layout, scan, method), published_volumes_path(layout, scan, method)]
+    for path in paths:
+        write_result(path, rows, UNITS)
+    return rows, paths
 
 
 def check_volumes(rows: pd.DataFrame) -> Record:

@@ -1,6 +1,6 @@
 """Whole-head analysis: conforming a scan, unified segmentation, ICV and mask volumetry."""
 
-from hippobayes.analysis import Analysis, always
+from hippobayes.analysis import Analysis, Cost, always
 from hippobayes.tissues.settings import TissueSettings
 
 ANALYSES = (
@@ -11,6 +11,7 @@ ANALYSES = (
         runs_unasked=always,
         scan_steps=("conform", "tissues"),
         gives_volumes=True,
+        cost=lambda config: Cost(cpu_seconds=14, megabytes=20),
     ),
     Analysis(
         "tissue_priors",

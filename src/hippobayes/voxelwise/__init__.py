@@ -1,6 +1,6 @@
 """Prediction from every grey matter voxel with the TV-elastic net (Dubois 2014)."""
 
-from hippobayes.analysis import Analysis, Columns, Config
+from hippobayes.analysis import Analysis, Columns, Config, Cost
 from hippobayes.voxelwise.settings import VoxelwiseSettings
 
 
@@ -21,5 +21,6 @@ ANALYSES = (
         scan_steps=("modulate",),
         reads=("tissues",),
         has_cohort_step=True,
+        cost=lambda config: Cost(4 + 40 / config["voxelwise"]["voxel_mm"] ** 3, megabytes=2),
     ),
 )

@@ -5,9 +5,10 @@ executor: slurm
 jobs: 200
 # Cores of one SLURM job. More let a scan's chains run side by side, at the price of idle cores.
 cores: 1
-# Jobs that take seconds go together for ten scans: report pages, and morphometry's registrations.
+# Jobs that take seconds go together for ten scans: report pages, and registrations.
 group-components:
   page: 10
+  person: 5
   registration: 10
   template-1: 10
   template-2: 10
@@ -26,6 +27,7 @@ group-components:
   template-15: 10
 max-jobs-per-timespan: 200/1m
 latency-wait: 60
+slurm-init-seconds-before-status-checks: 10
 # Starting Python from a busy file system can outlast this rule's own minute.
 set-resources:
   label_table:

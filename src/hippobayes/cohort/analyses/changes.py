@@ -1,6 +1,6 @@
 """Change from each person's first visit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from hippobayes.arrays import Array, FloatArray, IntArray
+from hippobayes.cohort.analyses.rates import RATE_COLUMNS, person_rates, weighted_rates
 from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Factor, Measure
 from hippobayes.stats.intervals import Z_95
@@ -24,6 +25,7 @@ class Visits:
     name: Array
     years: FloatArray  # on any clock; NaN where unknown
     group: Factor
+    time_source: Array | str  # what gave the order and the years
 
     @property
     def first(self) -> IntArray:
@@ -32,13 +34,19 @@ class Visits:
 
 
 def add_changes(
-    visits: Visits, measures: Sequence[Measure], least_months: float, findings: Findings
+    visits: Visits,
+    measures: Sequence[Measure],
+    least_months: float,
+    findings: Findings,
+    registered: Mapping[str, FloatArray] | None = None,
 ) -> None:
-    """The tables ``changes`` and ``changes_by_group``.
+    """The tables ``changes``, ``rates`` and ``changes_by_group``.
 
     Visits less than `least_months` apart give no yearly rate, which would be mostly noise.
+    `registered` has, by measure, the SD of each visit's change that came from its images.
     """
-    table = pd.concat([_changes(visits, m, findings) for m in measures], ignore_index=True)
+    parts = [_changes(visits, m, (registered or {}).get(m.name), findings) for m in measures]
+    table = pd.concat(parts, ignore_index=True)
     short = table["years"] < least_months / 12
     table["percent_per_year"] = table["percent_per_year"].mask(short)
     lacking = {
@@ -54,15 +62,20 @@ def add_changes(
             findings.note(SUBJECT, reason, table["participant_id"][rows].unique())
     findings.add(SUBJECT, table, percent="%", years="years", percent_per_year="%/year")
     if table["percent_per_year"].notna().any():
-        units = {"percent_per_year": "%/year", "median_years": "years"}
-        findings.add("changes_by_group", _by_group(table, findings), **units)
+        rates = person_rates(table)
+        findings.add("rates", rates, years="years", **dict.fromkeys(RATE_COLUMNS, "%/year"))
+        by_group = _by_group(table, findings).merge(weighted_rates(rates, UNGROUPED), how="left")
+        units = {name: "%/year" for name in by_group if name.endswith("per_year")}
+        findings.add("changes_by_group", by_group, median_years="years", **units)
 
 
-def _changes(visits: Visits, measure: Measure, findings: Findings) -> pd.DataFrame:
+def _changes(
+    visits: Visits, measure: Measure, registered: FloatArray | None, findings: Findings
+) -> pd.DataFrame:
     """Each later visit against the first that has a value.
 
-    The two SDs add as if independent. What the prior contributes to both cancels in truth, so the
-    bar is conservative.
+    In a difference, the two SDs add as if independent. What the prior contributes to both cancels
+    in truth, so that bar is conservative.
     """
     unmeasured = visits.person[measure.missing]
     findings.exclude(SUBJECT, unmeasured, f"of the visits, with no {measure.name}")
@@ -71,6 +84,11 @@ def _changes(visits: Visits, measure: Measure, findings: Findings) -> pd.DataFra
     first, later = first[rows != first], rows[rows != first]
     baseline, change = measure.values[first], measure.values[later] - measure.values[first]
     sd = np.nan if measure.sd is None else np.hypot(measure.sd[first], measure.sd[later])
+    own = np.full(len(later), np.nan) if registered is None else registered[later]
+    sd, source = (
+        np.where(np.isnan(own), sd, own),
+        np.where(np.isnan(own), "difference", "registration"),
+    )
     percent = 100 * change / np.where(baseline > 0, baseline, np.nan)
     years = visits.years[later] - visits.years[first]
     years = np.where(years > 0, years, np.nan)
@@ -79,7 +97,9 @@ def _changes(visits: Visits, measure: Measure, findings: Findings) -> pd.DataFra
     size = {"baseline": baseline, "change": change, "sd": sd}
     bar = {"low": change - Z_95 * sd, "high": change + Z_95 * sd}
     rate = {"percent": percent, "years": years, "percent_per_year": percent / years}
-    return pd.DataFrame({**who, **what, **measure.tags, **size, **bar, **rate})
+    times = np.broadcast_to(visits.time_source, len(visits.name))[later]
+    origin = {"source": source, "time_source": times}
+    return pd.DataFrame({**who, **what, **measure.tags, **size, **bar, **rate, **origin})
 
 
 def _by_group(changes: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -78,7 +78,7 @@ def add_contrasts(
     ids: Array,
     findings: Findings,
 ) -> None:
-    """The tables ``ancova`` and ``contrasts``: one model of all `groups`, and every pair of them."""
+    """The tables ``ancova`` and ``contrasts``: one model of all `groups`, and each pair."""
     overall, pairs = [], []
     for measure in measures:
         with findings.attempt(f"contrasts in {measure.name}"):
@@ -106,8 +106,8 @@ def compared_groups(groups: Factor, chosen: Sequence[str], people: Sample) -> Fa
         compared = groups.with_levels(chosen)
         if absent := [name for name, rows in compared.members.items() if not rows.any()]:
             raise InputError(
-                f"nobody has {listing(absent)} in column '{groups.name}' at a first visit, or it is "
-                f"named twice; there are {listing(groups.levels)}"
+                f"nobody has {listing(absent)} in column '{groups.name}' at a first visit, or "
+                f"it is named twice; there are {listing(groups.levels)}"
             )
         return compared
     labels = np.nan_to_num(people.labels, nan=0.5)

@@ -36,11 +36,15 @@ Reference = Mapping[str, Norm]  # by the measure's name
 def write_reference(path: Path, reference: Reference) -> None:
     """Save the coefficients. They hold no one's own measurements."""
     arrays: dict[str, Array] = {}
-    entries = []
+    entries: list[dict[str, object]] = []
     for index, (name, norm) in enumerate(reference.items()):
         fit = asdict(norm.fit)
         arrays |= {f"{key}_{index}": fit[key] for key in _ARRAYS}
-        entry = {"name": name, "covariates": norm.covariates, "method": norm.method}
+        entry: dict[str, object] = {
+            "name": name,
+            "covariates": norm.covariates,
+            "method": norm.method,
+        }
         entry |= {"model": norm.model, "levels": norm.levels}
         entries.append(entry | {key: fit[key] for key in _SCALARS})
     FORMAT.write(path, arrays, {"measures": entries})

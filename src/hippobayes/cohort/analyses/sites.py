@@ -99,8 +99,8 @@ class _Harmoniser:
         )
 
     def fit(self, training: BoolArray) -> Harmonisation:
-        columns = self.measure.values, self.site.codes, self.design
-        return fit_harmonisation(*(c[training] for c in columns), len(self.site.levels))
+        values, codes = self.measure.values[training], self.site.codes[training]
+        return fit_harmonisation(values, codes, self.design[training], len(self.site.levels))
 
     def values(self, training: BoolArray) -> FloatArray:
         values = self.fit(training).apply(self.measure.values, self.site.codes, self.design)

@@ -81,7 +81,9 @@ def _read_into(subject: dict[str, float], folder: Path) -> None:
         left, right = map(freesurfer_stats.read_subfields, files.subfields)
         if left.keys() != right.keys():
             raise InputError(f"{files.subfields[0]}: names other subfields than the right side")
-        subject |= {name: (left[name] + right[name]) / 2 / aseg.etiv for name in left}
+        # The contrasts are part of the name, so volumes made with a T2 are of another protocol.
+        means = {name: (left[name] + right[name]) / 2 / aseg.etiv for name in left}
+        subject |= {f"{name} {files.contrasts}": mean for name, mean in means.items()}
 
 
 def _subfield_method(subjects: Sequence[Mapping[str, float]]) -> methods.Method:
@@ -92,5 +94,5 @@ def _subfield_method(subjects: Sequence[Mapping[str, float]]) -> methods.Method:
     names = protocols.most_common(1)[0][0]
     alike = [subject if tuple(sorted(subject)) == names else {} for subject in subjects]
     values = pd.DataFrame(alike, columns=names).to_numpy(float)
-    missing = {"FreeSurfer subfields of the usual version": incomplete(values)}
+    missing = {"FreeSurfer subfields of the usual version and contrasts": incomplete(values)}
     return methods.discriminant("SF-FS", Features(values), missing)

@@ -1,25 +1,25 @@
 """The tables of a run that need no contrast: tissues, norms, change, associations, sample sizes."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray
 from hippobayes.cohort.analyses.associations import add_associations
-from hippobayes.cohort.analyses.changes import Visits, add_changes
 from hippobayes.cohort.analyses.norms import add_norms, adjust_all
 from hippobayes.cohort.analyses.reference import Reference
 from hippobayes.cohort.analyses.sample_sizes import add_sample_sizes
 from hippobayes.cohort.analyses.sites import add_harmonisation
-from hippobayes.cohort.analyses.slopes import add_slopes
 from hippobayes.cohort.measures import Measure, distinct
 from hippobayes.cohort.scans.study import ScanStudy
+from hippobayes.cohort.scans.visits import add_visits
 
 _IDS = ["scan", "participant_id", "session_id"]
 
 
-def describe_scans(study: ScanStudy, members: Array) -> Reference:
+def describe_scans(study: ScanStudy, members: Array, changes: Path | None) -> Reference:
     """Add these tables to the findings of a `study` of every usable scan.
 
     Comparisons between people, and fits, take only the scans named in `members`. Returns the
@@ -31,7 +31,7 @@ def describe_scans(study: ScanStudy, members: Array) -> Reference:
     fitted = _norms(study, measures, controls)
     _add_tissues(study)
     findings.add("uncertainty", _uncertainty(study.volumes), mean_volume_mm3="mm^3")
-    _add_change(study, measures)
+    add_visits(study, measures, changes)
     if study.site:
         who = study.table.cells[_IDS]
         add_harmonisation(who, measures, study.site, study.covariates, controls, findings)
@@ -78,23 +78,6 @@ def _uncertainty(volumes: pd.DataFrame) -> pd.DataFrame:
         mean_volume_mm3=("volume_mm3", "mean"),
         relative_sd_percent=("relative", "mean"),
     )
-
-
-def _add_change(study: ScanStudy, measures: Sequence[Measure]) -> None:
-    """From the first scan of each session, in the study's own order."""
-    cells, own, findings = study.table.cells, study.settings.slopes, study.findings
-    rows = np.flatnonzero(~cells.duplicated(["participant_id", "session_id"]))
-    person = cells["participant_id"].to_numpy()[rows]
-    if len(set(person)) == len(person):
-        if own.covariates:
-            findings.note("slopes", "not computed: each person has one visit")
-        return
-    visits = Visits(person, study.scans[rows], study.visit_years()[rows], study.groups[rows])
-    measures = [measure[rows] for measure in measures]
-    add_changes(visits, measures, own.min_interval_months, findings)
-    covariates = [each[rows] for each in study.optional(own.covariates, "slopes")]
-    site = study.site[rows] if study.site else None
-    add_slopes(visits, measures, covariates, site, own.min_interval_months, findings)
 
 
 def _add_associations(study: ScanStudy, measures: Sequence[Measure], rows: BoolArray) -> None:

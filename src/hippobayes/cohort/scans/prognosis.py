@@ -53,6 +53,11 @@ def _outcomes(study: ScanStudy) -> Outcomes:
             f"no one with a usable scan has {listing(own.at_risk)} in column "
             f"'{study.settings.groups.column}'; name the at-risk group in prognosis.at_risk"
         )
+    late = study.people.ids[at_risk & ~study.at_baseline]
+    study.findings.exclude(
+        "prognosis", late, "with no usable scan that is known to be the baseline"
+    )
+    at_risk = at_risk & study.at_baseline
     months = (
         study.numbers(n, "time").values for n in (own.conversion_column, own.follow_up_column)
     )

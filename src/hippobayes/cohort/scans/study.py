@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hippobayes.arrays import Array, BoolArray, FloatArray
+from hippobayes.arrays import Array, BoolArray
 from hippobayes.cohort.analyses.descriptions import controlled_test
 from hippobayes.cohort.analyses.norms import Adjustable, read_covariate
 from hippobayes.cohort.analyses.reference import Reference, read_reference
@@ -21,6 +21,7 @@ from hippobayes.cohort.settings import CohortSettings
 from hippobayes.errors import InputError
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.results import read_result, read_result_cells
+from hippobayes.io.scans import UNKNOWN_ORDER
 from hippobayes.io.tables import Table
 
 WHOLE = "hippocampus"
@@ -104,11 +105,12 @@ class ScanStudy:
         """The segmentation model's name and version, or "" for volumes that name none."""
         return " and ".join(sorted(self.volumes.get("model", pd.Series()).dropna().unique()))
 
-    def visit_years(self) -> FloatArray:
-        """When each scan was, on any clock of years: the ages, or NaN where there are none."""
-        with self.findings.attempt("the times of visits"):
-            return self.numbers(self.settings.adjustment.age_column, "covariate").values
-        return np.full(len(self.scans), np.nan)
+    @property
+    def at_baseline(self) -> BoolArray:
+        """The scans that are known to be of their person's first visit."""
+        cells = self.table.cells
+        later = cells["visit_order"].notna() & cells["visit_order"].ne("0")
+        return ~(later | cells["time_source"].eq(UNKNOWN_ORDER)).to_numpy()
 
     @cached_property
     def volumes(self) -> pd.DataFrame:

@@ -193,7 +193,13 @@ def _change(study: TableStudy) -> None:
     if rows.first.all():
         findings.note("changes, slopes", "not computed: no one has two visits")
         return
-    visits = Visits(rows.person, study.who["visit"].to_numpy(), rows.years, study.groups)
+    visits = Visits(
+        rows.person,
+        study.who["visit"].to_numpy(),
+        rows.years,
+        study.groups,
+        f"column {study.request.time}",
+    )
     add_changes(visits, study.measures, own.min_interval_months, findings)
     covariates = distinct(list(map(rows.columns.covariate, own.covariates)))
     add_slopes(visits, study.measures, covariates, study.site, own.min_interval_months, findings)

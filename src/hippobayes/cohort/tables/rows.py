@@ -130,8 +130,8 @@ def _filter(columns: ColumnReader, request: Request, findings: Findings) -> Colu
         raise findings.refusal(f"{request.table}: no row is left")
     if request.time and (partly := ids[~kept & ids.isin(ids[kept])]).size:
         text = (
-            f"--where drops {counted(partly.size, 'visit')} of people who stay, which can bias their "
-            "change and slopes; --where-first chooses people by their first visit, and keeps the rest"
+            f"--where drops {counted(partly.size, 'visit')} of people who stay, which can bias "
+            "their change and slopes; --where-first chooses people by their first visit alone"
         )
         findings.note(SUBJECT, text, partly.unique())
     return columns[kept]

@@ -1,0 +1,68 @@
+"""The frame midway between a person's visits, and the scanner's change of scale between them.
+
+A scanner whose gradients have drifted by 1% changes every volume by 3%, a year of Alzheimer's
+disease. The skull does not shrink, so its size is the control.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy import linalg, ndimage
+
+from hippobayes.arrays import FloatArray
+from hippobayes.numerics.grid import Grid, Image
+from hippobayes.numerics.resampling import coarsen, sample
+from hippobayes.registration.groupwise import align_group
+from hippobayes.tissues.fit import TissueFit
+from hippobayes.tissues.template import Template
+
+_SHELL_MM = (2.0, 11.0)  # outside the template's cavity: the skull and the inner scalp
+_SPACING_MM = 2.0
+_SCALP = 35.0  # an intensity, with white matter at 100
+_LEAST_SCALP = 0.15  # of the shell, in a scan that has one
+
+
+@dataclass(frozen=True)
+class HeadFrame:
+    poses: FloatArray  # (visits, 4, 4) from mm of the frame to each scan's, with its scale
+    scale_sd: FloatArray  # (visits,) of the log of each determinant; NaN where there is no skull
+
+
+def head_frame(fits: Sequence[TissueFit], template: Template) -> HeadFrame:
+    turns, stretches = zip(*(linalg.polar(fit.affine[:3, :3]) for fit in fits), strict=True)
+    to_frame = np.mean(stretches, axis=0)  # from the template
+    origin = _between_hippocampi(template)
+    origins = [fit.to_scan(origin).mean(axis=0) for fit in fits]
+    poses = np.array(list(map(from_matvec, turns, origins)))
+    shell = (_skull(template) - origin.mean(axis=0)) @ to_frame.T
+    heads = [_head(fit.corrected) for fit in fits]
+    scalp = [
+        sample(head, apply_affine(p, shell)) > _SCALP for head, p in zip(heads, poses, strict=True)
+    ]
+    if np.mean(scalp, axis=1).min() < _LEAST_SCALP:
+        return HeadFrame(poses, np.full(len(fits), np.nan))
+    poses = align_group(heads, poses, shell[::4], rigid=True, blur_mm=2.5).poses
+    found = align_group(heads, poses, shell, rigid=False, blur_mm=0.8)
+    return HeadFrame(found.poses, found.scale_sd)
+
+
+def _head(scan: Image) -> Image:
+    """At 2 mm, and NaN near where the scan has been masked or defaced."""
+    coarse = coarsen(np.nan_to_num(scan.data), scan.affine, _SPACING_MM)
+    measured = coarsen(np.isfinite(scan.data), scan.affine, _SPACING_MM).data > 0.5
+    return Image(np.where(measured | (coarse.data > 0), coarse.data, np.nan), coarse.affine)
+
+
+def _between_hippocampi(template: Template) -> FloatArray:
+    chance = template.hippocampus
+    return apply_affine(chance.affine, np.argwhere(chance.data > 0.5)[::20])
+
+
+def _skull(template: Template) -> FloatArray:
+    """(n, 3) template mm. The face and the neck move, and are left out."""
+    cavity = template.sparse.intracranial
+    outside = ndimage.distance_transform_edt(cavity.data < 0.5, cavity.voxel_size).ravel()
+    points = Grid.of(cavity).points[(_SHELL_MM[0] <= outside) & (outside <= _SHELL_MM[1])]
+    return points[points[:, 2] > np.interp(points[:, 1], [-20, 40], [-35, 15])]

@@ -1,0 +1,9 @@
+"""The config's `change` section. Its schema describes each setting."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ChangeSettings:
+    knots_mm: float = 4.0
+    distortion_percent: float = 0.2

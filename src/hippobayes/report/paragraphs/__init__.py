@@ -1,0 +1,1 @@
+"""The paragraphs of the methods text, and the works that they cite."""

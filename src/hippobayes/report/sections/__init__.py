@@ -1,0 +1,1 @@
+"""The sections of the report, as blocks of text, tables and figures."""

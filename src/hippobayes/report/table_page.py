@@ -1,0 +1,98 @@
+"""The report of ``hippobayes stats``, with its figures, its methods text and its workbook."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from hippobayes import __version__
+from hippobayes.cohort.files import workbook_path
+from hippobayes.cohort.settings import CohortSettings
+from hippobayes.cohort.tables.analyse import TableAnalysis
+from hippobayes.io.atomic import write_text
+from hippobayes.io.layout import Layout
+from hippobayes.io.wording import counted
+from hippobayes.report import formats
+from hippobayes.report.blocks import (
+    Block,
+    Drawing,
+    HtmlTable,
+    Section,
+    Text,
+    decimals,
+    estimate,
+    folded_notes,
+    numbers,
+    words,
+)
+from hippobayes.report.gallery import Gallery, open_gallery
+from hippobayes.report.methods import Methods
+from hippobayes.report.pages import write_page
+from hippobayes.report.paragraphs.statistics import statistics_methods
+from hippobayes.report.paths import methods_path
+from hippobayes.report.plots.measures import measures_by_group
+from hippobayes.report.sections.change import change_section
+from hippobayes.report.sections.designs import designs_section
+from hippobayes.report.sections.scores import classification_section, prognosis_section
+from hippobayes.report.tables import CohortTables
+from hippobayes.report.workbook import write_tables
+
+_MOST_PLOTS = 12
+
+
+@dataclass(frozen=True)
+class _TableResults(CohortTables):
+    analysis: TableAnalysis
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        table = self.analysis.findings.tables.get(name)
+        return None if table is None or table.empty else table
+
+    def notes(self, analysis: str) -> list[str]:
+        return []  # they all stand at the top
+
+    @property
+    def contrast(self) -> dict[int, str]:
+        return self.analysis.contrast
+
+    @property
+    def cohort(self) -> CohortSettings:
+        return self.analysis.request.settings
+
+
+def write_table_report(layout: Layout, analysis: TableAnalysis) -> list[Path]:
+    """Returns the files that it wrote."""
+    results = _TableResults(analysis)
+    parts = (designs_section, change_section, classification_section, prognosis_section)
+    with open_gallery(layout, simulated=False) as gallery:
+        sections = [_summary(results, gallery), *(part(results, gallery) for part in parts)]
+    people = counted(len(analysis.groups.values), "participant")
+    opening = f"The measures of {people} were analysed with hippobayes {__version__}."
+    methods = Methods([" ".join([opening, *statistics_methods(results)])])
+    write_text(methods_path(layout), methods.text)
+    sections = [section for section in [*sections, methods.section] if section.blocks]
+    content = {"title": f"Statistics of {analysis.request.table.name}", "sections": sections}
+    write_page(layout.report, "sections.html", simulated=False, back=None, **content)
+    write_tables(layout, analysis.findings.tables | {"notes": analysis.findings.note_table})
+    drawings = [block for each in sections for block in each.blocks if isinstance(block, Drawing)]
+    figures = [layout.root / drawing.file for drawing in drawings]
+    return [layout.report, methods_path(layout), workbook_path(layout), *figures]
+
+
+def _summary(results: _TableResults, gallery: Gallery) -> Section:
+    analysis, notes = results.analysis, results.analysis.findings.notes
+    figure = measures_by_group(analysis.measures[:_MOST_PLOTS], analysis.groups)
+    blocks: list[Block] = [Text(str(note), "warn") for note in notes if note.prefix]
+    blocks.append(gallery.add("measures", figure, "Each person's first visit, unadjusted."))
+    if (rows := results.table("differences")) is not None:
+        columns = [
+            words("Measure", rows["measure"]),
+            estimate("Difference (95% interval)", rows, "difference"),
+            decimals("%", rows["percent"], 1),
+            numbers("p", formats.p_value, rows["p"]),
+            numbers("q", formats.p_value, rows["q_fdr"]),
+            words("Covariates", rows["covariates"]),
+        ]
+        blocks.append(HtmlTable(columns, f"{results.contrast[1]} minus {results.contrast[0]}."))
+    blocks += folded_notes([str(note) for note in notes if not note.prefix])
+    return Section("summary", "Summary", blocks)

@@ -1,0 +1,8 @@
+from hippobayes.change.steps import visits_step
+from hippobayes.io.records import run_analysis
+from hippobayes.pipeline.jobs import begin
+from hippobayes.pipeline.status import first_usable
+
+layout, person, params = begin(snakemake), snakemake.wildcards.person, snakemake.params
+scans = first_usable(layout, params.visits, params.steps, params.include_warned)
+run_analysis(snakemake.output[0], [], lambda: visits_step(layout, person, scans))

@@ -1,0 +1,8 @@
+from hippobayes.change.settings import ChangeSettings
+from hippobayes.change.steps import side_step
+from hippobayes.io.records import run_analysis
+from hippobayes.pipeline.jobs import begin
+
+layout, person, hemi = begin(snakemake), snakemake.wildcards.person, snakemake.wildcards.hemi
+settings, seed = ChangeSettings(**snakemake.params.settings), snakemake.params.seed
+run_analysis(snakemake.output[0], [], lambda: side_step(layout, person, hemi, settings, seed))
