@@ -1,7 +1,12 @@
+import re
+import shlex
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from hippobayes.cli import main
 from hippobayes.io.results import read_result
 
 
@@ -38,3 +43,45 @@ def people(simulated_people):
 def read_group():
     """Reads every table in an output folder's ``group``, by name."""
     return lambda root: {path.stem: read_result(path) for path in root.glob("group/*.tsv")}
+
+
+@pytest.fixture
+def status(tmp_path, monkeypatch):
+    """Runs the command on a frame, in a folder of its own, and gives its exit status.
+
+    There is no report unless the options have ``--report``.
+    """
+    monkeypatch.chdir(tmp_path)
+
+    def run(frame, options, output="out"):
+        frame.to_csv("table.csv", index=False)
+        words = shlex.split(
+            options.replace("--report", "") if "--report" in options else f"{options} --no-report"
+        )
+        return main(["stats", "table.csv", output, "--id", "participant_id", *words])
+
+    return run
+
+
+@pytest.fixture
+def stats(status, read_group):
+    def run(frame, options, output="out"):
+        assert status(frame, options, output) == 0
+        return read_group(Path(output))
+
+    return run
+
+
+@pytest.fixture
+def documented(shared_data, tmp_path, monkeypatch, read_group):
+    """Runs the example of the manual that writes to the given folder."""
+    manual = (Path(__file__).parents[2] / "docs" / "stats-command.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^hippobayes (stats oasis.*)", manual.replace("\\\n", ""), re.MULTILINE)
+    monkeypatch.chdir(shared_data / "tables")
+
+    def run(folder):
+        (words,) = [words for words in map(shlex.split, commands) if words[2] == folder]
+        assert main([*words[:2], str(tmp_path), *words[3:]]) == 0
+        return read_group(tmp_path)
+
+    return run

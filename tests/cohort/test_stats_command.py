@@ -1,12 +1,8 @@
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-
-from hippobayes.cli import main
 
 CONTRAST = "--measure left right --group group --positive AD --control CN"
 PROGNOSIS = (
@@ -15,44 +11,8 @@ PROGNOSIS = (
 )
 
 
-@pytest.fixture
-def status(tmp_path, monkeypatch):
-    """Runs the command on a frame, in a folder of its own, and gives its exit status."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(frame, options, output="out"):
-        frame.to_csv("table.csv", index=False)
-        return main(["stats", "table.csv", output, "--id", "participant_id", *shlex.split(options)])
-
-    return run
-
-
-@pytest.fixture
-def stats(status, read_group):
-    def run(frame, options, output="out"):
-        assert status(frame, options, output) == 0
-        return read_group(Path(output))
-
-    return run
-
-
 def notes(tables):
     return "\n".join(" | ".join(row) for row in tables["stats_notes"].fillna("").to_numpy())
-
-
-@pytest.fixture
-def documented(shared_data, tmp_path, monkeypatch, read_group):
-    """Runs the example of the manual that writes to the given folder."""
-    manual = (Path(__file__).parents[2] / "docs" / "stats-command.md").read_text(encoding="utf-8")
-    commands = re.findall(r"^hippobayes (stats oasis.*)", manual.replace("\\\n", ""), re.MULTILINE)
-    monkeypatch.chdir(shared_data / "tables")
-
-    def run(folder):
-        (words,) = [words for words in map(shlex.split, commands) if words[2] == folder]
-        assert main([*words[:2], str(tmp_path), *words[3:]]) == 0
-        return read_group(tmp_path)
-
-    return run
 
 
 def test_oasis_1_gives_the_figures_of_proc(documented):

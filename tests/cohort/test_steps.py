@@ -15,6 +15,7 @@ from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import Record, write_record
 from hippobayes.io.results import read_result, write_result
+from hippobayes.io.scans import TIME_COLUMNS
 from hippobayes.pipeline.settings import resolve_settings
 from hippobayes.subfields.draws import Draws, read_draws, write_draws
 
@@ -35,7 +36,9 @@ def write_scan(layout, person, rng):
         draws = rng.normal(parts, [40, 20, 3], (2, count, 3))
         draws = np.dstack([draws, draws[..., :2].sum(axis=-1)])
         path = layout.anat(person.scan, f"hemi-{hemi}_draws.npz")
-        write_draws(path, Draws(STRUCTURES, (), draws, 0 * draws, draws[..., :0], draws[..., :0]))
+        write_draws(
+            path, Draws(STRUCTURES, (), draws, 0 * draws, draws[..., :0], draws[..., :0], draws)
+        )
         for name, mean in zip(STRUCTURES, draws.mean(axis=(0, 1)), strict=True):
             rows.append((person.scan, hemi, name, "map", mean * rng.normal(1, 0.03), 0.005 * mean))
             rows.append((person.scan, hemi, name, "mcmc", mean, 0.03 * mean))
@@ -55,6 +58,7 @@ def finished(tmp_path_factory, simulated_people):
     scans = simulated_people[::2].assign(
         scan=lambda t: t.participant_id,
         session_id=None,
+        **dict.fromkeys(TIME_COLUMNS),
         label=lambda t: t.group.map({"CN": 0, "AD": 1}),
         icv_mm3=lambda t: 1000 * t.icv,
     )
@@ -71,7 +75,7 @@ def run(finished):
     """Runs one step on a table of scans, and gives the tables that it wrote."""
     layout = finished[0]
 
-    def step(name, scans=finished[1], joined=(), **given):
+    def step(name, scans=finished[1], joined=(), changes=None, **given):
         config = resolve_settings({"input": ".", "groups.column": "group"} | given)
         settings = CohortSettings.from_config(planning.step_config(config, name))
         usable, cohort = layout.work("usable.tsv"), layout.work("cohort.tsv")
@@ -84,7 +88,7 @@ def run(finished):
         elif name == "prognosis":
             record = prognosis_step(layout, cohort, settings, joined)
         else:
-            record = norms_step(layout, usable, cohort, settings)
+            record = norms_step(layout, usable, cohort, settings, changes)
         tables = {path.stem: read_result(path) for path in record.files if path.suffix == ".tsv"}
         return tables | {"notes": "\n".join(record.warnings)}
 
@@ -160,10 +164,12 @@ def test_freesurfer_joins_with_its_own_etiv_and_survives_a_damaged_subject(run, 
             text = f"CA1 {person.left}\nsubiculum {person.right}\nWhole_hippocampus 1\n"
             (folder / "mri" / f"{side}h.hippoSfVolumes-T1.v10.txt").write_text(text)
     (folder / "stats" / "aseg.stats").write_text("")
+    for path in (subjects / "020" / "mri").iterdir():  # made with a T2, and so not pooled
+        path.rename(path.with_name(path.name.replace("-T1.", "-T1-T2.")))
     given = {"freesurfer.subjects_dir": subjects, "classify.methods": ["WH-FS", "SF-FS"]}
     tables = run("classify", scans, **given)
     np.testing.assert_allclose(-scores(tables, "WH-FS"), (scans.left + scans.right)[:-1] / 4e6)
-    assert len(scores(tables, "SF-FS")) == 9
+    assert len(scores(tables, "SF-FS")) == 8
     assert "no readable volume for Left-Hippocampus" in tables["notes"]
 
 
@@ -198,12 +204,55 @@ def test_an_adjustment_of_posterior_means_is_refused_for_point_estimates(run, fi
         saved_norm(saved, point, [])
 
 
+def two_visits(finished, source="ages"):
+    times = dict(zip(TIME_COLUMNS, ([0, 1], [0, 2], source), strict=True))
+    visits = {"participant_id": "sub-a", "session_id": ["ses-1", "ses-2"], "label": None}
+    return finished[1][:2].assign(**visits, **times)
+
+
+def test_a_registered_side_replaces_the_difference_and_the_mean_needs_both(run, finished, tmp_path):
+    rows = [("CA1", "L", -0.05), ("CA1", "R", -0.03), ("hippocampus", "L", -0.04)]
+    table = pd.DataFrame(rows, columns=["structure", "hemi", "log_ratio"])
+    table = table.assign(**{"from": "sub-000", "to": "sub-002"}, sd=0.004, between_sides=0.004**2)
+    write_result(tmp_path / "changes.tsv", table)
+    tables = run("norms", two_visits(finished), changes=tmp_path / "changes.tsv")
+    changes = tables["changes"].set_index("measure")
+    left, right, mean = (changes.loc[f"CA1_{hemi}"] for hemi in ("L", "R", "mean"))
+    assert left.percent == pytest.approx(100 * np.expm1(-0.05))
+    assert left.sd == pytest.approx(0.004 * (left.baseline + left.change))
+    assert mean.change == pytest.approx((left.change + right.change) / 2)
+    assert mean.sd == pytest.approx((left.sd + right.sd) / 2)  # their errors are one
+    registered = changes.index[changes.source == "registration"]
+    assert set(registered) == {"CA1_L", "CA1_R", "CA1_mean", "hippocampus_L"}
+    rate = tables["rates"].set_index("measure").loc["CA1_L"]
+    assert rate.percent_per_year == pytest.approx(left.percent / 2)
+    assert rate.sd == pytest.approx(100 * left.sd / left.baseline / 2)
+
+
+def test_visits_in_no_known_order_get_no_change(run, finished):
+    tables = run("norms", two_visits(finished, "unknown"))
+    assert "changes" not in tables and "no known order (sub-a)" in tables["notes"]
+
+
+def test_a_later_scan_never_stands_in_for_the_baseline_in_prognosis(run, finished):
+    scans = finished[1].assign(visit_order=[None] * 48 + [0, 1])
+    tables = run("prognosis", scans, **{"prognosis.repeats": 1, "prognosis.predictors": []})
+    assert set(tables["prognosis_predictions"]["participant_id"]) == set(scans.scan[30:-1])
+    assert "known to be the baseline (sub-098)" in tables["notes"]
+
+
+def test_priors_from_the_scored_controls_are_warned_of(run, finished, tmp_path):
+    (priors := tmp_path / "priors.nii.gz").touch()
+    (tmp_path / "priors.json").write_text('{"Participants": ["sub-000", "sub-elsewhere"]}')
+    given = {"tissues.priors": priors, "classify.methods": ["WH-PE"]}
+    assert (
+        "Warning: the tissue priors: they were made from 1 of" in run("classify", **given)["notes"]
+    )
+
+
 def test_two_visits_without_groups_give_volumes_and_a_change(run, finished):
     layout = finished[0]
-    scans = finished[1][:2].assign(
-        participant_id="sub-a", session_id=["ses-1", "ses-2"], age=[70, 72], label=None
-    )
-    tables = run("norms", scans)
+    tables = run("norms", two_visits(finished))
     assert "there are no controls" in tables["notes"]
     by_method = tables["uncertainty"].groupby("method")["relative_sd_percent"].mean()
     assert by_method.to_dict() == pytest.approx({"map": 0.5, "mcmc": 3}, abs=0.03)

@@ -140,13 +140,14 @@ def test_what_is_no_scan_is_named_with_its_cause(tmp_path):
     (tmp_path / "empty.nii").touch()
     (tmp_path / "text.nii").write_text("version 1 of a pointer file\n" * 40)
     nib.Nifti1Pair(DATA, AFFINE).to_filename(tmp_path / "pair.hdr")
+    (tmp_path / "pair.hdr").rename(tmp_path / "pair.nii")
     header_only(tmp_path / "flat.nii", (40, 40), np.uint8)
     header_only(tmp_path / "complex.nii", (4, 4, 4), np.complex64)
     causes = {
         "absent.nii": "cannot be opened",
         "empty.nii": "is empty",
         "text.nii": "not a NIfTI",
-        "pair.hdr": "pair",
+        "pair.nii": "pair",
         "flat.nii": "3D image",
         "complex.nii": "complex values",
     }

@@ -37,6 +37,8 @@ def test_every_mix_reaches_the_optimum_of_cvxpy(l2, l1, tv, shape, dtype):
     assert np.count_nonzero(model.coef_) > 3
     assert reached == pytest.approx(optimum, abs=1e-5)
     assert model.objective_ == pytest.approx(reached, abs=1e-7)
+    tight = TVElasticNet(0.03 * l1, 0.03 * l2, 0.03 * tv, mask, tol=1e-6).fit(X, y)
+    assert tight.objective_ == pytest.approx(optimum, abs=2e-6)
 
 
 @pytest.mark.parametrize(("l1", "l2", "tv"), [(0.03, 0, 0), (0.015, 0, 0.015), (0.01, 0.01, 0.02)])

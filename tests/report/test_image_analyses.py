@@ -10,7 +10,8 @@ from hippobayes.io.records import Record, write_record
 from hippobayes.io.results import write_result
 from hippobayes.morphometry.classify import FUSED, summary_table
 from hippobayes.pipeline.study import save_study
-from hippobayes.report import plots_maps, plots_scores
+from hippobayes.report.plots import maps as plots_maps
+from hippobayes.report.plots import scores as plots_scores
 from hippobayes.simulate.cohort import truth_path
 from tests.report.made_up import MadeUp
 
@@ -21,7 +22,7 @@ PREDICTIONS = pd.DataFrame(
         for label, probability in ((1, 0.95), (0, 0.05), (0, 0.85))
     ],
     columns=["scheme", "feature", "label", "probability", "score"],
-)
+).assign(participant_id="sub-02")
 
 
 @pytest.fixture(scope="module")

@@ -55,7 +55,15 @@ def test_an_analysis_that_did_not_run_says_why(page):
 
 
 def test_every_figure_is_an_svg_file_marked_as_simulated(study, page):
-    assert figures(study) == {"hippocampus", "subfields", "differences", "roc", "auc", "prognosis"}
+    assert figures(study) == {
+        "hippocampus",
+        "subfields",
+        "differences",
+        "roc",
+        "auc",
+        "prognosis",
+        "conversion",
+    }
     for name in figures(study):
         assert f'href="group/figures/{name}.svg"' in page
         drawing = ElementTree.parse(study.layout.group("figures", f"{name}.svg"))
@@ -73,7 +81,7 @@ def test_the_methods_follow_the_settings_and_cite_only_what_ran(study):
     for expected in ("were simulated", "hippobayes 1.2.3", "7 chains", "within 24 and 36 months"):
         assert expected in text
     assert "Simpson" not in text and "Dubois M" not in text
-    cited = set(re.findall(r"\(([^()]+, \d{4})\)", text))
+    cited = set(re.findall(r"(?:\(|; )([^();]+, \d{4})(?=[;)])", text))
     assert len(cited) > 5
     assert all(REFERENCES[citation] in text for citation in cited)
 

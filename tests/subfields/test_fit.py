@@ -16,6 +16,8 @@ from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SubfieldSettings
 from tests.subfields.phantom import MEANS, simulated_subject, small_atlas
 
+PURE = SubfieldSettings(partial_volume=False)
+
 
 def volumes(fit):
     return Posterior(fit.model, fit.estimate).volumes(fit.estimate)[0]
@@ -56,11 +58,12 @@ def test_the_whole_has_its_own_variance_not_the_sum_of_its_parts(fit):
     assert variances[-1] < variances[:-1].sum() / 2
 
 
-def test_eq_12_is_the_variance_of_sampled_segmentations(fit):
+def test_eq_12_is_the_variance_of_sampled_segmentations():
+    fit = fit_side(small_atlas(), simulated_subject()[0], PURE)
     posterior = Posterior(fit.model, fit.estimate)
     labels = posterior.label_probabilities(fit.estimate)
     drawn = Sampled.of(iter([labels] * 1500), np.random.default_rng(0)).segmentations
-    counts = np.array([(drawn == 0).sum(axis=1), (drawn == 1).sum(axis=1), (drawn < 2).sum(axis=1)])
+    counts = np.array([(drawn == 1).sum(axis=1), (drawn == 2).sum(axis=1), (drawn > 0).sum(axis=1)])
     means, variances = posterior.volumes(fit.estimate)
     np.testing.assert_allclose(counts.mean(axis=1), means, rtol=0.005)
     np.testing.assert_allclose(counts.var(axis=1), variances, rtol=0.15)
@@ -98,8 +101,12 @@ def test_residual_bias_is_divided_out_of_the_fit_and_of_its_images(fit):
     grid = Grid(truth.shape, subject.scan.affine)
     x, y, z = grid.points.T.reshape(3, *truth.shape)
     scan = Image(subject.scan.data * np.exp(0.008 * y - 0.0006 * x * z), grid.affine)
-    found = fit_side(small_atlas(), replace(subject, scan=scan), SubfieldSettings())
-    np.testing.assert_allclose(volumes(found), volumes(fit), rtol=0.02)
+    mixed = fit_side(small_atlas(), replace(subject, scan=scan), SubfieldSettings())
+    assert volumes(mixed)[-1] == pytest.approx(volumes(fit)[-1], rel=0.01)
+    found = fit_side(small_atlas(), replace(subject, scan=scan), PURE)
+    np.testing.assert_allclose(
+        volumes(found), volumes(fit_side(small_atlas(), subject, PURE)), 0.02
+    )
     np.testing.assert_allclose(found.estimate.gaussians.variances, 36, rtol=0.12)
     drawn = Canvas.of(found, scan, grid).posterior.model.observed.values
     assert set(found.model.observed.values.round(2)) <= set(drawn.round(2))

@@ -18,7 +18,7 @@ _FEWEST_SLICES = 16  # fewer make a localiser
 _FILES_TRIED = 8
 T1_NAME = re.compile(r"t1|mp[-_ ]?2?rage|spgr|bravo|tfl3d|tfe", re.IGNORECASE)
 # dcm2niix's statuses. With the last two, it has converted what it could.
-_NO_FILES, _CORRUPT_FILE, _SOME_SERIES_FAILED, _INCOMPLETE_VOLUMES = 2, 4, 8, 10
+_FAILURE, _NO_FILES, _CORRUPT_FILE, _SOME_SERIES_FAILED, _INCOMPLETE_VOLUMES = 1, 2, 4, 8, 10
 
 
 def holds_dicom(folder: Path, *, below: bool) -> bool:
@@ -42,8 +42,9 @@ def convert_series(folder: Path, output: Path) -> Record:
         )
     output.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=output.parent) as scratch:
-        converted, warnings = _run_dcm2niix(folder.absolute(), Path(scratch).absolute())
         headers = read_series(folder)
+        damaged = [path.name for series in headers.values() for path in series.cut_short]
+        converted, warnings = _run_dcm2niix(folder.absolute(), Path(scratch).absolute(), damaged)
         chosen, choice = _t1_series(converted, headers, folder)
         series = headers.get(_number(chosen))
         if series and (series.cut_short or not warnings):
@@ -54,7 +55,7 @@ def convert_series(folder: Path, output: Path) -> Record:
     return Record(warnings=warnings + choice, files=[output], texts=texts)
 
 
-def _run_dcm2niix(folder: Path, scratch: Path) -> tuple[list[Path], list[str]]:
+def _run_dcm2niix(folder: Path, scratch: Path, damaged: list[str]) -> tuple[list[Path], list[str]]:
     os.environ["NIPYPE_NO_ET"] = "1"  # or nipype asks a server for its latest version
     import dcm2niix
     from nipype.interfaces.dcm2nii import Dcm2niix
@@ -76,6 +77,8 @@ def _run_dcm2niix(folder: Path, scratch: Path) -> tuple[list[Path], list[str]]:
         os.chdir(home)
     said = f"{getattr(runtime, 'stdout', '')}\n{getattr(runtime, 'stderr', '')}"
     status = getattr(runtime, "returncode", None)
+    if status == _FAILURE and damaged:
+        raise ScanError(f"{folder}: the DICOM series is incomplete: {damaged[0]} is cut short")
     if status not in (0, _NO_FILES, _CORRUPT_FILE, _SOME_SERIES_FAILED, _INCOMPLETE_VOLUMES):
         raise RuntimeError(f"dcm2niix ended with status {status} on {folder}:\n{said}")
     uneven = re.search("Interslice distance varies|Missing images|not equidistant", said, re.I)

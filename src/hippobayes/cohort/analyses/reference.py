@@ -69,7 +69,7 @@ def read_reference(path: Path) -> Reference:
 def check_model(reference: Reference, model: str, findings: Findings) -> None:
     """Warn unless the saved controls were measured by the segmentation `model`."""
     theirs = next((norm.model for norm in reference.values()), "")
-    if theirs and theirs == model:
+    if theirs == model:  # also where neither names one, as with another program's volumes
         return
     saved = (
         f"its controls were measured by {theirs}" if theirs else "it records no segmentation model"

@@ -18,7 +18,11 @@ def read_outcomes(request: Request, rows: Rows, at_risk: BoolArray, findings: Fi
     ids, first = rows.person[rows.first], rows.columns[rows.first]
     reverted = first.marked(request.reverted) if request.reverted else None
     if request.converted:
-        conversion, follow_up, went_back = _from_visits(request, rows)
+        conversion, follow_up, went_back, late = _from_visits(request, rows)
+        # A filter that moves most people's start, such as VISCODE!=sc, is meant to.
+        if 2 * (at_risk & late).sum() < at_risk.sum():
+            findings.exclude("prognosis", ids[at_risk & late], "whose first visit --where drops")
+            at_risk = at_risk & ~late
         if request.exclude_reverters:
             reverted = went_back if reverted is None else went_back | reverted
         elif (names := ids[at_risk & went_back]).size:
@@ -31,8 +35,10 @@ def read_outcomes(request: Request, rows: Rows, at_risk: BoolArray, findings: Fi
     return outcomes.checked(reverted, request.settings.prognosis, findings)
 
 
-def _from_visits(request: Request, rows: Rows) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Each person's months to conversion and of follow-up, and whether they reverted.
+def _from_visits(
+    request: Request, rows: Rows
+) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray]:
+    """Each person's months to conversion and of follow-up; who reverted; and who starts late.
 
     Every visit counts, whatever the filters: one such as ``MMSE>=24`` would drop the very visits
     at which people convert.
@@ -56,4 +62,5 @@ def _from_visits(request: Request, rows: Rows) -> tuple[FloatArray, FloatArray, 
         conversion,
         months.where(assessed).groupby(person).max().to_numpy(),
         last_clear > conversion,
+        pd.Series((years < 0) & ~columns.table.unmatched).groupby(person).any().to_numpy(),
     )
