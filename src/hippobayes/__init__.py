@@ -7,4 +7,4 @@ def snakefile() -> str:
     """The path of the workflow, for another Snakemake workflow to import with ``module``."""
     from hippobayes.io.bundled import bundled
 
-    return str(bundled("workflow", "Snakefile"))
+    return str(bundled() / "workflow" / "Snakefile")

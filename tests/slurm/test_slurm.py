@@ -1,12 +1,17 @@
 """A real SLURM, which `make test-slurm` starts around these tests."""
 
 import os
+import re
+import shlex
 import shutil
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
 
+from hippobayes.io.bundled import bundled
 from tests.workflow.idle import idle_workflow
 from tests.workflow.running import HIPPOBAYES, IdleStudy
 
@@ -18,8 +23,8 @@ needs_slurm = pytest.mark.skipif(not os.environ.get("WITH_SLURM"), reason="run `
 
 
 def submitted():
-    """The comment and memory of each job that the cluster still remembers."""
-    command = ["squeue", "--noheader", "--states=all", "--sort=i", "--format=%k %m"]
+    """The comment, time limit and memory of each job that the cluster still remembers."""
+    command = ["squeue", "--noheader", "--states=all", "--sort=i", "--format=%k %l %m"]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
 
 
@@ -46,6 +51,62 @@ def test_a_scan_is_one_submission_and_a_killed_one_returns_with_more_memory(tmp_
     assert study.scans()["status"].tolist() == ["ok", "ok"]
     memory = [int(job.split()[-1].rstrip("M")) for job in submitted()[before:] if "tissues" in job]
     assert memory == [memory[0], memory[0], 2 * memory[0]]
+
+
+@pytest.fixture
+def study(tmp_path, idle_snakefile):
+    return IdleStudy(tmp_path, idle_snakefile).write(a="fine")
+
+
+@pytest.fixture(scope="module")
+def idle_snakefile(tmp_path_factory):
+    return idle_workflow(tmp_path_factory.mktemp("idle") / "workflow")
+
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text(encoding="utf-8")
+RECIPES = [shlex.split(row) for row in re.findall(r"^\| `(--[^`]+)` \|", MANUAL, re.MULTILINE)]
+
+
+@needs_slurm
+def test_the_options_of_the_manual_work_together_and_the_command_ends_promptly(study):
+    options = [word for recipe in RECIPES if recipe[0] != "--groups" for word in recipe]
+    options += ["--default-resources", "slurm_partition=main"]
+    before = len(submitted())
+    run = study.run("--slurm", "--preset", "standard", "--target", "volumes", snakemake=options)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert time.time() - study.output.joinpath("report.html").stat().st_mtime < 40
+    ((*_, limit, memory),) = [job.split() for job in submitted()[before:] if "tissues" in job]
+    assert memory == "4000M"
+    assert 5 < int(limit.removesuffix(":00")) < 30
+
+
+@needs_slurm
+def test_chains_can_be_slurm_jobs_of_their_own(study):
+    (recipe,) = (recipe for recipe in RECIPES if recipe[0] == "--groups")
+    before, chunks = len(submitted()), ("--set", "sampling.chunk_draws=80")
+    run = study.run("--slurm", "--target", "volumes", *chunks, snakemake=recipe + NO_ACCOUNTING)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert sum("sample_chunk" in job for job in submitted()[before:]) == 2 * 2 * 2
+
+
+@needs_slurm
+def test_the_profile_works_with_relative_paths(study):
+    (line,) = re.findall(r"`(snakemake --profile [^`]+)`", MANUAL)
+    line = line.replace("workflow/", f"{bundled('workflow')}/").replace("input=DIR", "input=scans")
+    (study.folder / "in put").rename(study.folder / "scans")
+    command = [sys.executable, "-m", *line.replace("DIR", "out").split(), "targets=map"]
+    command += ["--snakefile", study.snakefile, *NO_ACCOUNTING]
+    run = subprocess.run(command, cwd=study.folder, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "sub-a\tn/a\tok" in (study.folder / "out" / "group" / "scans.tsv").read_text()
+
+
+@needs_slurm
+def test_a_wrong_partition_is_refused_at_once_in_slurms_words(study):
+    wrong = ["--default-resources", "slurm_partition=nowhere"]
+    run = study.run("--slurm", "--target", "map", snakemake=wrong + NO_ACCOUNTING)
+    assert run.returncode == 2
+    assert "nvalid partition" in run.stderr
 
 
 @needs_slurm

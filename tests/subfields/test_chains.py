@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from hippobayes.io.layout import Layout
 from hippobayes.io.records import write_record
 from hippobayes.mcmc.summaries import diagnose
+from hippobayes.pipeline.jobs import side_by_side
 from hippobayes.subfields.chains import Trace, advance, read_chunk, warm_up, write_chunk
 from hippobayes.subfields.files import Chains, check_record, fit_path, read_traces
 from hippobayes.subfields.fit import fit_side, with_metrics
@@ -103,6 +105,17 @@ def test_a_chunk_is_drawn_again_only_if_its_draws_would_differ(fit, tmp_path):
     chains.chunk(1, 2).write_bytes(b"damaged")
     written()
     assert read_chunk(chains.chunk(1, 2))[0].iterations == 2
+
+
+def test_chains_on_two_cores_draw_what_they_draw_on_one(fit, tmp_path):
+    drawn = []
+    for cores in (1, 2):
+        chains = Chains(Layout(tmp_path / str(cores)), "sub-1", "L", "mcmc")
+        write_fit(fit_path(chains.layout, "sub-1", "L"), fit)
+        step = partial(chunk_step, chains, span=(0, 3), tested_at=[], settings=QUICK, seed=0)
+        files = side_by_side(step, [1, 2, 3], cores).files
+        drawn.append([read_chunk(path)[1].volumes for path in files])
+    np.testing.assert_array_equal(*drawn)
 
 
 def test_a_mesh_without_smooth_modes_moves_whole_in_every_iteration():

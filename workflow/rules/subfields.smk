@@ -1,6 +1,7 @@
 # Subfield volumes: a MAP fit for each side, then chains in chunks until they converge.
 #
 # The DAG is static. Every chunk up to the cap is planned, and one after convergence does nothing.
+# One job makes a chunk of all a side's chains, unless they are to be SLURM jobs of their own.
 
 from hippobayes.pipeline.slurm import chains_are_apart
 from hippobayes.pipeline.sources import fingerprint
@@ -16,23 +17,33 @@ from hippobayes.subfields.settings import (
 SAMPLING = config["sampling"]
 SAMPLING_SETTINGS = SamplingSettings(**SAMPLING)
 SCHEDULE = Schedule.of(SAMPLING_SETTINGS)
-CHAINS_APART = IS_MODULE or chains_are_apart(workflow)
+CHAINS_APART = chains_are_apart(workflow)
 CHAINS = range(1, SAMPLING["chains"] + 1)
 METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
 
 
 wildcard_constraints:
     method="mcmc|mcmc_fixed",
-    chain=r"\d+",
+    chain=r"\d+|all",
     end=r"\d+",
 
 
 def chunk_minutes(wildcards):
-    """A scan's SLURM job asks for its steps' sum, so there the first chain asks for all."""
+    """A scan's SLURM job asks for its steps' sum, and few scans need all of their rounds."""
     seconds = SCHEDULE.chunk_seconds(int(wildcards.end), SAMPLING_SETTINGS)
+    return (
+        2 + int(2 * seconds / 60)
+        if CHAINS_APART
+        else 1 + int(len(CHAINS) * seconds / 60)
+    )
+
+
+def chunk_threads():
+    """More than one only where cores would be idle: a side's chains then run side by side."""
     if CHAINS_APART:
-        return 2 + int(2 * seconds / 60)
-    return (1 + int(len(CHAINS) * seconds / 60)) * (wildcards.chain == "1")
+        return 1
+    jobs_at_once = 2 * (len(SCANS) if workflow.local_exec else 1)
+    return max(1, min(len(CHAINS), workflow.cores // jobs_at_once))
 
 
 rule label_table:
@@ -115,9 +126,11 @@ rule sample_chunk:
         "scan"
     conda:
         ENVIRONMENT
+    threads: lambda wildcards: chunk_threads()
     resources:
-        **needs(mem_mb=400, minutes=chunk_minutes),
+        **needs(mem_mb=700, minutes=chunk_minutes),
     params:
+        chains=lambda w: list(CHAINS) if w.chain == "all" else [int(w.chain)],
         start=lambda w: SCHEDULE.chunk_start(int(w.end)),
         tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
         settings=settings_for(SamplerSettings, SAMPLING, without=["fixed_intensities"]),
@@ -131,7 +144,7 @@ rule check_convergence:
     input:
         chunks=lambda w: [
             chunk_record(LAYOUT, w.scan, w.hemi, w.method, chain, w.end)
-            for chain in CHAINS
+            for chain in (CHAINS if CHAINS_APART else ["all"])
         ],
         verdict=lambda w: [
             check_record(LAYOUT, w.scan, w.hemi, w.method, test)

@@ -13,8 +13,9 @@ from hippobayes.numerics.grid import Image
 from hippobayes.registration.variational import Registration, register
 
 DRAWS = 400
+_ITERATIONS = 3  # the visits start within a voxel of each other
 # Per mm. An inferred one follows the still surroundings, and hides a loss at the surface.
-STIFFNESS = 0.5
+STIFFNESS = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def relative_volumes(
             target,
             knot_spacing=knots_mm,
             levels=1,
+            max_iterations=_ITERATIONS,
             start_stiffness=STIFFNESS,
             hold_stiffness=True,
         )

@@ -14,7 +14,7 @@ from hippobayes.numerics.resampling import sample
 from hippobayes.outline.box import pose
 from hippobayes.registration.groupwise import align_group
 
-_MARGIN_MM = 6.0
+_MARGIN_MM = 5.0
 _SHADING_MM = 6.0
 # A box that lay along one scan's voxels would blur that scan less than the others.
 _ASKEW = from_matvec(Rotation.from_rotvec([0, 9, 4], degrees=True).as_matrix())

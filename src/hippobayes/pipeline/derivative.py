@@ -10,20 +10,15 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.results import write_result
 from hippobayes.pipeline.study import Study
 
-# What BIDS has no name for.
+# What BIDS has no name for. It knows hemispheres only in surfaces.
 _IGNORED = (
     *("work", "group", "report", "colors", "report.html", "provenance.json", "atlas.npz"),
-    *("*_draws.npz", "*_disagreement.nii.gz", "*_volumes.tsv", "*_volumes.json", "sub-*/change"),
+    *("*_hemi-*", "*_volumes.tsv", "*_volumes.json", "sub-*/change"),
 )
 _TISSUES = pd.DataFrame(
     {"index": [1, 2, 3], "name": ["grey matter", "white matter", "CSF"]}
     | {"abbreviation": ["GM", "WM", "CSF"]}
 )
-# Each applies to every scan's files, by BIDS's inheritance principle.
-_SIDECARS: dict[str, dict[str, Any]] = {
-    "desc-brain_mask.json": {"Type": "Brain"},
-    "desc-crop_T1w.json": {"SkullStripped": False},
-}
 _README = """\
 Hippocampal subfield volumes with error bars, made by hippobayes {version}.
 
@@ -47,6 +42,4 @@ def write_description(layout: Layout, study: Study) -> None:
     if not (layout.root / "README").exists():  # the user may have written their own
         write_text(layout.root / "README", _README.format(version=__version__))
     write_result(layout.root / "seg-tissues_dseg.tsv", _TISSUES)
-    for name, fields in _SIDECARS.items():
-        write_json(layout.root / name, fields)
     write_json(layout.root / "dataset_description.json", dataset_description(study))

@@ -2,10 +2,12 @@
 
 import os
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from hippobayes.io.layout import Layout
+from hippobayes.io.records import Record
 
 COMPILER_LOCKS = Layout(Path()).work("compiling")
 
@@ -23,6 +25,19 @@ def begin(snakemake: Any) -> Layout:
     _end_with_parent()
     os.chdir(snakemake.config["output"])  # only a workflow that imports ours starts elsewhere
     return Layout(Path())
+
+
+def side_by_side(step: Callable[[int], Record], numbers: Sequence[int], cores: int) -> Record:
+    """Run `step` for each of the `numbers` on so many `cores`, and list the files of all."""
+    if cores > 1:
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
+
+        with ProcessPoolExecutor(cores, get_context("fork"), _end_with_parent) as pool:
+            records = list(pool.map(step, numbers))
+    else:
+        records = list(map(step, numbers))
+    return Record(files=[file for record in records for file in record.files])
 
 
 def compiler_lock() -> Path | None:

@@ -1,5 +1,6 @@
 """What a run on SLURM needs beyond Snakemake's plugin."""
 
+import os
 import shlex
 import subprocess
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from hippobayes.errors import InputError
 
 _OPTIONS = {"slurm_account": "account", "slurm_partition": "partition", "slurm_qos": "qos"}
 _OPTIONS |= {"constraint": "constraint", "clusters": "clusters"}
+_APART = "HIPPOBAYES_CHAINS_APART"  # tells the jobs, which get no --groups
 _PATIENCE_SECONDS = 120
 MOST_SECONDS_BETWEEN_CHECKS = 15
 
@@ -64,12 +66,15 @@ def check_often() -> None:
 def chains_are_apart(workflow: Any) -> bool:
     """Whether the user has given the chains a group of their own, as in ``--groups``."""
     groups = workflow.group_settings.overwrite_groups if workflow.group_settings else {}
-    return groups.get("sample_chunk", "scan") != "scan"
+    if not workflow.is_main_process:
+        return bool(os.environ.get(_APART))
+    os.environ[_APART] = "1" * (groups.get("sample_chunk", "scan") != "scan")
+    return bool(os.environ[_APART])
 
 
 def ungroup_chains(workflow: Any) -> None:
     """A chain's chunks and the tests between them would wait for each other across any groups."""
-    workflow.group_settings.overwrite_groups.pop("sample_chunk")
+    workflow.group_settings.overwrite_groups.pop("sample_chunk", None)
     for rule in workflow.rules:
         if rule.name in ("sample_chunk", "check_convergence", "posterior"):
             rule.group = None

@@ -13,7 +13,7 @@ def _sampling_cost(config: Config) -> Cost:
     ends = schedule.ends_up_to(max(schedule.tests[:2][-1], sampling.min_draws))
     chains = 2 * sampling.chains * (1 + sampling.fixed_intensities)
     seconds = chains * sum(schedule.chunk_seconds(end, sampling) for end in ends)
-    return Cost(20 + seconds, 4 + chains * (1.5 + 0.005 * ends[-1]))
+    return Cost(16 + seconds, 4 + chains * (1.5 + 0.005 * ends[-1]))
 
 
 ANALYSES = (

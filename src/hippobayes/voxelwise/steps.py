@@ -12,9 +12,12 @@ from hippobayes.voxelwise.settings import VoxelwiseSettings
 
 MOST_VOLUME_CHANGE_PERCENT = 1.0
 
+_SPATIAL_REFERENCE = "urn:hippobayes:resources/template/tissues_probseg.nii.gz"
+
 
 def modulate_scan(layout: Layout, scan: str, voxel_mm: float) -> Record:
     """Publish the scan's modulated GM, and check that it has the volume it had in the scan."""
+    from hippobayes.io.atomic import write_json
     from hippobayes.io.images import write_image
     from hippobayes.tissues.files import load_tissue_fit
     from hippobayes.tissues.template import load_template
@@ -28,12 +31,14 @@ def modulate_scan(layout: Layout, scan: str, voxel_mm: float) -> Record:
     fit, grid = load_tissue_fit(layout, scan), brain_grid(voxel_mm)
     grey = modulated_grey_matter(fit, refined_positions(fit, load_template(), grid), grid)
     write_image(modulated_path(layout, scan), grey)
+    sidecar = modulated_path(layout, scan).with_suffix("").with_suffix(".json")
+    write_json(sidecar, {"SpatialReference": _SPATIAL_REFERENCE})
     change = volume_change_percent(fit, grey)
     warning = f"grey matter volume changes by {change:+.1f}% on the way to template space"
     return Record(
         warnings=[] if abs(change) <= MOST_VOLUME_CHANGE_PERCENT else [warning],
         metrics={"modulated_gm_change_percent": change},
-        files=[modulated_path(layout, scan)],
+        files=[modulated_path(layout, scan), sidecar],
     )
 
 
