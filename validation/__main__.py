@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+from validation.altered_heads import awkward, pathology
 from validation.atlas_colin import colin
 from validation.atlas_held_out import built_atlas
 from validation.atlas_subfields import subfields
@@ -12,14 +13,22 @@ from validation.atrophy import atrophy, squeezed
 from validation.calibration import coverage, narrowing
 from validation.common import LABELLED, ROOT, Workspace
 from validation.copies import copies
+from validation.killed_runs import killed
+from validation.known_volumes import boundary, grafts, phantoms
 from validation.real_scans import heads, labelled
-from validation.robustness import awkward, killed
+from validation.visits import surface, visits
 
 CHECKS = {
     check.__name__: check
     for check in (
+        phantoms,
+        grafts,
+        boundary,
         labelled,
         heads,
+        pathology,
+        visits,
+        surface,
         copies,
         coverage,
         narrowing,

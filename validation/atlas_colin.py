@@ -15,12 +15,13 @@ from hippobayes.arrays import BoolArray
 from hippobayes.atlas.model import WHOLE, default_atlas_path, load_atlas
 from hippobayes.io.images import Image, read_image, read_labels, read_scan
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.fit import subject_of
+from hippobayes.subfields.subject import subject_of
 from hippobayes.tissues.conform import conform
 from hippobayes.tissues.segment import segment
 from hippobayes.tissues.template import load_template
-from validation.atlas_scoring import Segmentation, dice, segmentation
+from validation.atlas_scoring import Segmentation, segmentation
 from validation.common import SHARED, Figure, Workspace
+from validation.scoring import dice
 
 OURS = {
     "subiculum": ("subiculum", "presubiculum"),

@@ -10,13 +10,13 @@ from hippobayes.atlas.model import WHOLE, Atlas
 from hippobayes.io.images import read_labels
 from hippobayes.io.layout import Layout
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.fit import subject_of
+from hippobayes.subfields.subject import subject_of
 from hippobayes.tissues.files import load_tissue_fit
-from validation.atlas_scoring import describe_prior, dice, segmentation
+from validation.atlas_scoring import describe_prior, segmentation
 from validation.common import LABELLED, Figure, Workspace
+from validation.scoring import TRACED, dice
 
 LEAST_DICE = 0.84
-MANUAL = {"L": 48, "R": 47}
 # Only the hippocampus is given, as in most protocols: the builder finds the surroundings.
 TABLE = "index,name,in_hippocampus\n48,Left hippocampus,true\n47,Right hippocampus,true\n"
 
@@ -47,7 +47,7 @@ def overlaps(atlas: Atlas, dataset: Path, scans: list[Path], study: Layout) -> p
         grid = Grid(truth.data.shape, truth.affine)
         rows[name] = {
             hemi: dice(segmentation(atlas, hemi, subject, grid)[WHOLE], truth.data == value)
-            for hemi, value in MANUAL.items()
+            for hemi, value in TRACED.items()
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 

@@ -7,9 +7,10 @@ import numpy as np
 from hippobayes.arrays import BoolArray, IntArray
 from hippobayes.atlas.model import WHOLE, Atlas
 from hippobayes.numerics.grid import Grid
-from hippobayes.subfields.fit import Subject, fit_side
+from hippobayes.subfields.fit import fit_side
 from hippobayes.subfields.label_maps import Canvas, segment
 from hippobayes.subfields.settings import SubfieldSettings
+from hippobayes.subfields.subject import Subject, outlined
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Segmentation:
 
 def segmentation(atlas: Atlas, hemi: str, subject: Subject, grid: Grid) -> Segmentation:
     """One side's point estimate with the default settings, as the workflow makes it."""
-    fit = fit_side(atlas.on_side(hemi), subject, SubfieldSettings())
+    own = atlas.on_side(hemi)
+    fit = fit_side(own, outlined(subject, own, hemi), SubfieldSettings())
     near = Grid.around(fit.model.observed.points + fit.model.centre, grid.affine)
     canvas = Canvas.of(fit, subject.scan, near)
     found = segment(next(canvas.probabilities([fit.estimate])), fit.model.anatomy)
@@ -35,10 +37,6 @@ def segmentation(atlas: Atlas, hemi: str, subject: Subject, grid: Grid) -> Segme
     data = np.zeros(grid.shape, np.int16)
     data[tuple(voxels[inside].T)] = found[inside]
     return Segmentation(atlas, data)
-
-
-def dice(a: BoolArray, b: BoolArray) -> float:
-    return 2 * np.count_nonzero(a & b) / (np.count_nonzero(a) + np.count_nonzero(b))
 
 
 def describe_prior(atlas: Atlas) -> str:

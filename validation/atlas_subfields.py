@@ -28,10 +28,11 @@ from hippobayes.io.images import Image, read_labels, write_image
 from hippobayes.mesh.geometry import locate
 from hippobayes.numerics.grid import Grid
 from hippobayes.seeds import random_stream
-from hippobayes.subfields.fit import Subject
+from hippobayes.subfields.subject import Subject
 from validation import atlas_held_out
-from validation.atlas_scoring import describe_prior, dice, segmentation
+from validation.atlas_scoring import describe_prior, segmentation
 from validation.common import SHARED, Figure, Workspace
+from validation.scoring import TRACED, dice
 
 LEAST_DICE = 0.65
 SCORED = ["CA1", "subiculum", "CA4DG"]
@@ -62,7 +63,7 @@ def donors(
     dataset = data / "labelled"
     path = atlas_held_out.manual_labels(dataset, atlas_held_out.first_scans(dataset)[number])
     tissues = read_labels(path.with_name(path.name.replace("_dseg", "_desc-tissues_dseg")))
-    hole = np.isin(read_labels(path).data, list(atlas_held_out.MANUAL.values()))
+    hole = np.isin(read_labels(path).data, list(TRACED.values()))
     filled = tissues.data[tuple(ndimage.distance_transform_edt(hole, return_indices=True)[1])]
     signal = Image(np.array([CSF, CSF, GM, WM], np.float32)[filled], tissues.affine)
     left, right = (

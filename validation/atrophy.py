@@ -14,9 +14,10 @@ from hippobayes.io.results import read_result, write_result
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.resampling import sample_measured
 from hippobayes.simulate.scan import simulate_scan
-from hippobayes.subfields.fit import fit_side, subject_of
-from hippobayes.subfields.model import Posterior
+from hippobayes.subfields.fit import fit_side
+from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SubfieldSettings
+from hippobayes.subfields.subject import outlined, subject_of
 from hippobayes.tissues.files import load_tissue_fit
 from validation.common import LABELLED, Figure, volumes_of
 
@@ -82,7 +83,8 @@ def squeezed_volumes(output, scan, hemi, label):
         origins = squeezing(inside, percent / 100)
         data = ndimage.map_coordinates(np.nan_to_num(crop), origins, order=3, mode="nearest")
         data[ndimage.map_coordinates(np.isnan(crop), origins, order=0)] = np.nan
-        fit = fit_side(atlas, replace(subject, scan=Image(data, grid.affine)), SubfieldSettings())
+        shrunk = outlined(replace(subject, scan=Image(data, grid.affine)), atlas, hemi)
+        fit = fit_side(atlas, shrunk, SubfieldSettings())
         truth = ndimage.map_coordinates(inside.astype(float), origins, order=1).sum()
         yield truth, Posterior(fit.model, fit.estimate).volumes(fit.estimate)[0][-1]
 

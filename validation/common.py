@@ -10,7 +10,8 @@ from hippobayes.io.results import read_result
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
-LABELLED = SHARED / "data" / "labelled"
+DATA = SHARED / "data"
+LABELLED = DATA / "labelled"
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,12 @@ class Workspace:
         return output
 
     def labelled(self):
-        return self.run(LABELLED, "labelled", "classify", "--group", "group", "--positive", "older")
+        return self.run(LABELLED, "labelled", "volumes")
+
+
+def generate(tool: str, *arguments: str | Path) -> None:
+    """Make a check's input with one of the generators that come with the data."""
+    subprocess.run([sys.executable, SHARED / "tools" / f"{tool}.py", *arguments], check=True)
 
 
 def volumes_of(output, method):

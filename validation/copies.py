@@ -1,17 +1,15 @@
 """Repeatability on copies of real scans: moved and given fresh noise, or upsampled."""
 
-import runpy
-
 import numpy as np
-import pandas as pd
 from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from hippobayes.io.images import Image, read_image, write_image
 from hippobayes.seeds import random_stream
-from validation.common import LABELLED, SHARED, Figure, volumes_of
-from validation.real_scans import repeatability
+from validation.common import LABELLED, Figure, volumes_of
+from validation.real_scans import REPEAT_LIMITS
+from validation.scoring import figures, repeatability
 
 MOVED = ("sub-1001", "sub-1008", "sub-1119", "sub-1122")  # two young people and two older
 UPSAMPLED = "sub-1001"
@@ -61,11 +59,7 @@ def copies(workspace):
         workspace.run(workspace.folder / "copies-input", "copies", "volumes"), "mcmc"
     )
     before = volumes_of(workspace.labelled(), "mcmc")
-    visits = [
-        table.loc[list(MOVED)].reset_index().assign(session_id=session)
-        for session, table in (("ses-1", before), ("ses-2", after))
-    ]
-    scorer = runpy.run_path(str(SHARED / "tools" / "score.py"))
-    yield from repeatability("moved copies", scorer["repeatability"](pd.concat(visits)))
+    found = repeatability(before.loc[list(MOVED)], after.loc[list(MOVED)])
+    yield from figures("moved copies", found, REPEAT_LIMITS)
     change = after.sd_mm3["sub-upsampled"] / before.sd_mm3[UPSAMPLED] - 1
     yield Figure("upsampling changes an SD by, most %", 100 * change.abs().max(), most=25)

@@ -1,10 +1,15 @@
 """Accuracy, convergence and repeatability on the labelled scans, and whole heads."""
 
-import runpy
+from collections.abc import Iterator
+from math import inf
+from pathlib import Path
 
 import pandas as pd
 
-from validation.common import LABELLED, SHARED, Figure, volumes_of
+from hippobayes.atlas.model import WHOLE
+from validation import scoring
+from validation.common import DATA, LABELLED, Figure, Workspace, volumes_of
+from validation.scoring import figures
 
 # The mean Dice of run_samseg 0.4a0 with its defaults, and the scans on which it was measured.
 SAMSEG_DICE = 0.786
@@ -14,52 +19,51 @@ HEADS = {
     "submillimetre": "heads/submillimetre.nii.gz",
     "oasis": "freesurfer/OAS1_0001_MR1/mri/orig.mgz",
 }
+LIMITS = {
+    "mean Dice": (0.825, inf),
+    "lowest Dice": (0.77, inf),
+    "r": (0.75, inf),
+    "scans flagged": (0, 1),
+    "scans not converged": (0, 0),
+}
+REPEAT_LIMITS = {
+    "whole differs by, mean %": (-inf, 1.5),
+    "subfields differ by, median %": (-inf, 3.0),
+    "share within the 95% bars": (0.85, inf),
+    "RMS of z": (-inf, 1.3),
+}
 
 
-def labelled(workspace):
+def labelled(workspace: Workspace) -> Iterator[Figure]:
     output = workspace.labelled()
-    scorer = runpy.run_path(str(SHARED / "tools" / "score.py"))
-    summary, dice = scorer["summarise"](LABELLED, output), scorer["overlaps"](LABELLED, output)
-    dice = dice[["L", "R"]].mean(axis=1)
-    groups = pd.read_csv(LABELLED / "participants.tsv", sep="\t", index_col=0).group
-    by_age = dice.groupby(groups[dice.index.str.split("_").str[0]].to_numpy()).mean()
-    sampled = volumes_of(output, "mcmc")
-    converged = ((sampled.ess >= 200) & (sampled.rhat <= 1.05)).groupby("scan").all()
-    yield Figure("hippocampus Dice, mean", summary["dice_mean"], 0.80)
-    yield Figure("hippocampus Dice, least", summary["dice_min"], 0.72)
-    yield Figure(
-        "hippocampus Dice on SAMSEG's scans", dice.filter(regex=SAMSEG_SCANS).mean(), SAMSEG_DICE
-    )
-    yield Figure(
-        "hippocampus Dice, young less older", by_age["young"] - by_age["older"], -0.04, 0.04
-    )
-    yield Figure("GM Dice", summary["dice_gm"], 0.82)
-    yield Figure("WM Dice", summary["dice_wm"], 0.88)
-    yield Figure("ICV against eTIV, r", summary["icv_r"], 0.9)
-    yield Figure("scans converged, of 17", converged.sum(), 16)
-    yield from repeatability("repeat scans", summary)
+    table, tissues = scoring.hippocampi(LABELLED, output), scoring.tissue_dice(LABELLED, output)
+    people = pd.read_csv(LABELLED / "participants.tsv", sep="\t", index_col=0)
+    yield from figures("labelled", scoring.agreement(table) | scoring.scan_verdicts(output), LIMITS)
+    by_scan = table["dice"].groupby("scan").mean()
+    yield Figure("Dice on SAMSEG's scans", by_scan.filter(regex=SAMSEG_SCANS).mean(), SAMSEG_DICE)
+    by_age = table["dice"].groupby(table["participant_id"].map(people["group"])).mean()
+    yield Figure("Dice, young less older", by_age["young"] - by_age["older"], -0.04, 0.04)
+    yield Figure("GM Dice", round(tissues["GM"].mean(), 3), 0.848)
+    yield Figure("WM Dice", round(tissues["WM"].mean(), 3), 0.921)
+    icv = table.groupby("participant_id")["icv_mm3"].mean()
+    yield Figure("ICV against eTIV, r", round(icv.corr(people["etiv_ml"]), 3), 0.957)
+    rows = volumes_of(output, "mcmc").reset_index()
+    rows = rows.set_index(["session_id", "participant_id", "hemi", "structure"])
+    repeats = scoring.repeatability(rows.loc["ses-1"], rows.loc["ses-2"])
+    yield from figures("repeat scans", repeats, REPEAT_LIMITS)
 
 
-def repeatability(what, summary):
-    yield Figure(f"{what}: whole differs by, mean %", summary["retest_whole_percent"], most=2)
-    yield Figure(
-        f"{what}: subfields differ by, median %", summary["retest_subfield_percent"], most=3
-    )
-    yield Figure(f"{what}: share within the 95% bars", summary["retest_covered"], 0.85)
-    yield Figure(f"{what}: RMS of z", summary["retest_z_rms"], most=1.3)
-
-
-def run_heads(workspace):
+def run_heads(workspace: Workspace) -> Path:
     table = workspace.folder / "heads.tsv"
-    paths = [SHARED / "data" / path for path in HEADS.values()]
+    paths = [DATA / path for path in HEADS.values()]
     pd.DataFrame({"participant_id": list(HEADS), "path": paths}).to_csv(
         table, sep="\t", index=False
     )
     return workspace.run(table, "heads", "map")
 
 
-def heads(workspace):
-    whole = volumes_of(run_heads(workspace), "map").xs("hippocampus", level=2)
+def heads(workspace: Workspace) -> Iterator[Figure]:
+    whole = volumes_of(run_heads(workspace), "map").xs(WHOLE, level=2)
     for name in HEADS:
         for hemi in "LR":
             volume = whole.volume_mm3[f"sub-{name}", hemi] / 1000

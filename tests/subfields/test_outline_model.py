@@ -95,7 +95,7 @@ def test_a_good_fit_passes_and_half_a_hippocampus_is_too_short(fit):
 
 @pytest.fixture(scope="module")
 def masked(tmp_path_factory):
-    """Reads a mask of these template points, with voxels of 1 mm, for a scan that is the template."""
+    """Reads a mask of these template points, with 1 mm voxels, for a scan that is the template."""
     grid = Grid((100, 80, 90), from_matvec(np.eye(3), [-50, -60, -40]))
     subject = Subject(Image(np.zeros(grid.shape), grid.affine), np.copy, MEANS, SDS)
     folder, atlas = tmp_path_factory.mktemp("masks"), load_atlas(default_atlas_path())
@@ -126,7 +126,7 @@ def test_a_mask_gives_each_side_its_own_voxels(masked):
 )
 def test_a_wrong_mask_is_named_with_its_cause(masked, name, shift, step, cause):
     with pytest.raises(ScanError, match=f"{name}: .*{cause}"):
-        masked(name, template_hippocampus("L")[::step] + [0, 0, shift], name[7])
+        masked(name, template_hippocampus("L")[::step] + np.array([0, 0, shift]), name[7])
 
 
 def test_masks_are_matched_to_scans_and_sides_by_name(plan, tmp_path):

@@ -9,10 +9,6 @@ wildcard_constraints:
     person="sub-[A-Za-z0-9+]+",
 
 
-def change_records(person):
-    return [person_record(LAYOUT, person, f"change-{hemi}") for hemi in HEMISPHERES]
-
-
 rule align_visits:
     input:
         lambda wildcards: [

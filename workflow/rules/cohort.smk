@@ -15,12 +15,6 @@ SAVED_ADJUSTMENT = [path for path in [config["adjustment"]["reference"]] if path
 SUBJECTS_DIR = config["freesurfer"]["subjects_dir"] or STUDY.subjects_dir
 
 
-def predicting_analyses():
-    """Those whose scores are predictors of conversion."""
-    wanted = config["prognosis"]["predictors"]
-    return [name for name in JOINED if name in wanted and planned(name)]
-
-
 rule norms:
     input:
         usable=USABLE,

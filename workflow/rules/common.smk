@@ -68,3 +68,31 @@ def scan_records(*steps):
 def corrected_mask(wildcards):
     """The path of the user's mask of one hippocampus, or an empty string."""
     return STUDY.masks.get(wildcards.scan, {}).get(wildcards.hemi, "")
+
+
+def chunk_minutes(wildcards):
+    """A scan's SLURM job asks for its steps' sum, and few scans need all of their rounds."""
+    seconds = SCHEDULE.chunk_seconds(int(wildcards.end), SAMPLING_SETTINGS)
+    return (
+        2 + int(2 * seconds / 60)
+        if CHAINS_APART
+        else 1 + int(len(CHAINS) * seconds / 60)
+    )
+
+
+def chunk_threads():
+    """More than one only where cores would be idle: a side's chains then run side by side."""
+    if CHAINS_APART:
+        return 1
+    jobs_at_once = 2 * (len(SCANS) if workflow.local_exec else 1)
+    return max(1, min(len(CHAINS), workflow.cores // jobs_at_once))
+
+
+def change_records(person):
+    return [person_record(LAYOUT, person, f"change-{hemi}") for hemi in HEMISPHERES]
+
+
+def predicting_analyses():
+    """Those whose scores are predictors of conversion."""
+    wanted = config["prognosis"]["predictors"]
+    return [name for name in JOINED if name in wanted and planned(name)]

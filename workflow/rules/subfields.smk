@@ -28,24 +28,6 @@ wildcard_constraints:
     end=r"\d+",
 
 
-def chunk_minutes(wildcards):
-    """A scan's SLURM job asks for its steps' sum, and few scans need all of their rounds."""
-    seconds = SCHEDULE.chunk_seconds(int(wildcards.end), SAMPLING_SETTINGS)
-    return (
-        2 + int(2 * seconds / 60)
-        if CHAINS_APART
-        else 1 + int(len(CHAINS) * seconds / 60)
-    )
-
-
-def chunk_threads():
-    """More than one only where cores would be idle: a side's chains then run side by side."""
-    if CHAINS_APART:
-        return 1
-    jobs_at_once = 2 * (len(SCANS) if workflow.local_exec else 1)
-    return max(1, min(len(CHAINS), workflow.cores // jobs_at_once))
-
-
 rule label_table:
     input:
         atlas=ATLAS,

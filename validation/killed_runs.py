@@ -1,7 +1,6 @@
-"""What real studies do to a pipeline: awkward files, and runs that are killed."""
+"""Runs that are killed, against one that is not."""
 
 import os
-import runpy
 import shutil
 import signal
 import subprocess
@@ -9,24 +8,9 @@ import time
 
 import numpy as np
 
-from validation.common import LABELLED, SHARED, Figure
-from validation.real_scans import HEADS, run_heads
+from validation.common import LABELLED, Figure
 
-AWKWARD_HEADS = ("colin27", "oasis")
 KILLS = 10
-
-
-def awkward(workspace):
-    tool, clean = runpy.run_path(str(SHARED / "tools" / "awkward.py")), run_heads(workspace)
-    for name in AWKWARD_HEADS:
-        dataset = workspace.folder / f"awkward-{name}-input"
-        if not (dataset / "expected.tsv").exists():
-            tissues = clean / f"sub-{name}" / "anat" / f"sub-{name}_seg-tissues_dseg.nii.gz"
-            tool["make"](SHARED / "data" / HEADS[name], tissues, dataset)
-        output = workspace.run(dataset, f"awkward-{name}", "map", status=3)
-        yield Figure(
-            f"awkward variants of {name} that hold", 27 - tool["check"](dataset, output), 27
-        )
 
 
 def _finished_jobs(output):
