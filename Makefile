@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS := 1
 export NUMBA_NUM_THREADS := 1
 export ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS := 1
 
-.PHONY: help install demo test lint format test-slurm bench validate docs lock clean
+.PHONY: help install demo test lint format test-slurm bench validate outline docs lock clean
 
 help:  ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -60,6 +60,11 @@ bench: $(VENV)/.dev $(PEER:%=.venv-%/.peer)  ## Run the benchmark NAME against i
 
 validate: $(VENV)/.dev  ## The long accuracy checks on ../shared/data
 	$(BIN)/python -m validation $(ARGS)
+
+DATA ?= ../shared/data
+
+outline: .venv-training/.peer  ## Train resources/outline.npz again, from the crops and anatomies in DATA
+	PYTHONPATH=src .venv-training/bin/python -m recipes.outline $(DATA) $(ARGS)
 
 docs: $(VENV)/.runtime  ## Refresh the table of settings from the schemas
 	$(BIN)/python -m hippobayes.pipeline.reference docs/configuration.md

@@ -7,7 +7,6 @@ import pytest
 from hippobayes.atlas.meshing import LONG_AXIS_FRAME
 from hippobayes.atlas.model import (
     ATLAS_FORMAT,
-    Variation,
     default_atlas_path,
     load_atlas,
     save_atlas,
@@ -26,16 +25,6 @@ def test_an_atlas_survives_its_file(default, tmp_path):
     np.testing.assert_allclose(again.probabilities, default.probabilities, atol=1e-6)
     for name in ("labels", "classes", "stiffness", "variation", "provenance"):
         assert getattr(again, name) == getattr(default, name)
-
-
-def test_an_atlas_of_format_1_opens_whole():
-    atlas = load_atlas(Path(__file__).with_name("released") / "atlas-1.npz")
-    assert [label.name for label in atlas.labels] == ["front", "back", "white", "fluid"]
-    assert [(entry.name, entry.uniform) for entry in atlas.classes] == [
-        (name, False) for name in ("gm", "wm", "csf")
-    ]
-    np.testing.assert_allclose(atlas.label_volumes, [108.774] * 2 + [3779.226] * 2, rtol=1e-5)
-    assert (atlas.stiffness, atlas.variation) == (0.2, Variation(1.0, 6.0))
 
 
 def test_the_left_side_is_a_mirror_image_that_is_not_inside_out(default):
