@@ -18,7 +18,7 @@ from hippobayes.io.layout import Layout
 from hippobayes.registration.demons import jacobian_determinant
 from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.template import load_template
-from hippobayes.voxelwise import normalise
+from hippobayes.voxelwise import normalisation
 from hippobayes.voxelwise.normalisation import sampling_grid
 
 MANUAL = Path(__file__).resolve().parents[2] / "shared/data/labelled/derivatives/manual"
@@ -57,15 +57,15 @@ def overlaps(people):
 def warp_scan(fit, template, grid):
     """The three warps; then the change in GM volume in percent, the least Jacobian, CPU seconds."""
     start = time.process_time()
-    refined = normalise.refined_positions(fit, template, grid)
-    grey = normalise.modulated_grey_matter(fit, refined, grid)
+    refined = normalisation.refined_positions(fit, template, grid)
+    grey = normalisation.modulated_grey_matter(fit, refined, grid)
     seconds = time.process_time() - start
     native = fit.probabilities.data[..., 0].sum(dtype=float) * fit.probabilities.voxel_volume
     change = 100 * (grey.data.sum(dtype=float) * grey.voxel_volume / native - 1)
     least = jacobian_determinant(refined).min() / sampling_grid(grid).step_mm ** 3
     points = sampling_grid(grid).coordinates(np.float32)
     affine = np.tensordot(fit.affine[:3, :3], points, 1) + fit.affine[:3, 3, None, None, None]
-    unified = normalise.unified_positions(fit, points)
+    unified = normalisation.unified_positions(fit, points)
     return {"affine": affine, "unified": unified, "refined": refined}, (change, least, seconds)
 
 
@@ -74,7 +74,7 @@ def main():
     parser.add_argument("output", type=Path)
     parser.add_argument("--voxel-mm", type=float, default=1.5)
     arguments = parser.parse_args()
-    template, grid, warped = load_template(), normalise.brain_grid(arguments.voxel_mm), {}
+    template, grid, warped = load_template(), normalisation.brain_grid(arguments.voxel_mm), {}
     for folder in sorted(MANUAL.glob("sub-*")):
         path = min(path for path in folder.rglob("*_dseg.nii.gz") if "desc-" not in path.name)
         scan, manual = path.name.removesuffix("_dseg.nii.gz"), read_labels(path)

@@ -63,8 +63,8 @@ def test_a_loss_is_found_and_swapping_the_visits_negates_it():
 def test_the_steps_between_three_visits_add_up_to_the_whole():
     visits = visit(1), visit(2, volume=0.97), visit(3, volume=0.92)
     together, sds = change(*visits)
-    steps = np.cumsum([change(*visits[:2])[0], change(*visits[1:])[0]])
-    assert (np.abs(together - steps) < 1.96 * sds).all()
+    steps, step_sds = np.hstack([change(*visits[:2]), change(*visits[1:])])
+    assert (np.abs(together - steps.cumsum()) < 1.96 * np.sqrt((step_sds**2).cumsum())).all()
     assert (np.abs(together - 100 * np.log([0.97, 0.92])) < 2.5 * sds).all()
 
 

@@ -18,7 +18,7 @@ from hippobayes.pipeline.environment import prepare_environment
 from hippobayes.pipeline.jobs import begin
 
 prepare_environment(Path.cwd())
-begin(SimpleNamespace(rule="r", log=[]))
+begin(SimpleNamespace(rule="r", log=[], config={"output": "."}))
 from kernel import twice
 
 Path(f"ready-{os.getpid()}").touch()

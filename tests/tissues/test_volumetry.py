@@ -83,7 +83,8 @@ def test_a_mask_in_mni_space_is_moved_into_the_template(tmp_path, template):
 def test_priors_from_controls_lean_towards_them(processed, template):
     layout = processed[0]
     members = layout.work("members.tsv")
-    members.write_text("scan\tlabel\tsplit\nsub-1\t0\ttrain\nsub-2\t1\ttrain\nsub-3\t0\ttest\n")
+    rows = ["sub-1\tsub-1\t0\ttrain\n", "sub-2\tsub-2\t1\ttrain\n", "sub-3\tsub-3\t0\ttest\n"]
+    members.write_text("scan\tparticipant_id\tlabel\tsplit\n" + "".join(rows))
     record = make_priors(layout, members)
     made, bundled = read_image(record.files[0]).data, template.counts.data
     assert record.metrics == {"controls": 1}
