@@ -7,6 +7,7 @@ the visits does not matter, and the changes between them add up.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
 from hippobayes.numerics.grid import Image
@@ -16,6 +17,11 @@ DRAWS = 400
 _ITERATIONS = 3  # the visits start within a voxel of each other
 # Per mm. An inferred one follows the still surroundings, and hides a loss at the surface.
 STIFFNESS = 1.0
+_RIM_BLUR_MM, _RIM_SHARES = (
+    0.8,
+    (0.55, 0.75),
+)  # of the blurred whole, between which the weight rises
+_RIM_WEIGHT = 0.01  # so that a structure at the surface still has a change
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,13 @@ def relative_volumes(
     """Compare aligned (visits, x, y, z) `images` with voxels of 1 mm.
 
     Args:
-        shares: (structures, x, y, z), how much of each voxel each structure fills.
+        shares: (structures, x, y, z), how much of each voxel each structure fills. The whole
+            is the last.
         segmentations: (some draws, structures, x, y, z) from the posterior whose mean that is.
     """
     others = (len(images) - 1) / len(images)  # how far a visit is from the mean, per its warp
+    weights = interior(shares[-1])
+    shares, segmentations = shares * weights, segmentations * weights
     shares = shares / np.maximum(shares.sum(axis=(1, 2, 3), keepdims=True), 1e-9)
     drawn = segmentations.reshape(*segmentations.shape[:2], -1)
     sizes = drawn.sum(axis=-1)
@@ -60,7 +69,7 @@ def relative_volumes(
         )
         growth = found.warp.jacobian() - 1
         mean = np.log1p(np.tensordot(shares, growth, 3))
-        by_labels = np.log1p(drawn @ growth.ravel().astype(np.float32) / np.maximum(sizes, 1))
+        by_labels = np.log1p(drawn @ growth.ravel().astype(np.float32) / np.maximum(sizes, 1e-9))
         by_labels = np.where(sizes > 0, by_labels, mean)
         by_labels = (by_labels - by_labels.mean(axis=0))[np.arange(DRAWS) % len(drawn)]
         means.append(others * mean)
@@ -70,6 +79,16 @@ def relative_volumes(
     return RelativeVolumes(
         np.array(means), np.stack(draws, axis=1), np.array(maps), np.array(correlations)
     )
+
+
+def interior(whole: FloatArray) -> FloatArray:
+    """A weight of 1 inside the hippocampus, which falls to nearly 0 in its outermost voxels.
+
+    Where the surface recedes, the fluid beside it widens. A smooth warp spreads that expansion
+    into the outermost voxels, where it would cancel part of the loss.
+    """
+    blurred = ndimage.gaussian_filter(whole, _RIM_BLUR_MM)
+    return np.interp(blurred, _RIM_SHARES, (_RIM_WEIGHT, 1)).astype(np.float32)
 
 
 def _warp_errors(found: Registration, shares: FloatArray, rng: np.random.Generator) -> FloatArray:
