@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS := 1
 export NUMBA_NUM_THREADS := 1
 export ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS := 1
 
-.PHONY: help install demo test lint format test-slurm bench validate outline docs lock clean
+.PHONY: help install demo test lint format test-slurm test-lowest test-newest bench validate outline docs lock clean
 
 help:  ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -41,6 +41,21 @@ format: $(VENV)/.dev  ## Format the code and the rules
 
 test-slurm: $(VENV)/.dev  ## As root: start a one-node SLURM, run a small cohort on it, stop it
 	tests/slurm/with-slurm $(BIN)/pytest tests/slurm $(ARGS)
+
+TEST_TOOLS := bids-validator-deno cvxpy hypothesis pybids pytest
+NEWEST ?= python3.14
+
+test-lowest: .venv-uv/.peer  ## Install a wheel with the lowest versions that it allows, and test that
+	.venv-uv/bin/uv build --quiet --wheel --out-dir .cache/wheel
+	.venv-uv/bin/uv venv --quiet --clear --python $(PYTHON) .venv-lowest
+	.venv-uv/bin/uv pip compile --quiet --resolution lowest-direct -o .venv-lowest/pins pyproject.toml
+	.venv-uv/bin/uv pip install --quiet -p .venv-lowest -c .venv-lowest/pins .cache/wheel/*.whl $(TEST_TOOLS)
+	INSTALLED=1 .venv-lowest/bin/pytest $(ARGS)
+
+test-newest: .venv-uv/.peer  ## Install HEAD from its git URL on the Python NEWEST, unpinned, and test that
+	.venv-uv/bin/uv venv --quiet --clear --python $(NEWEST) .venv-newest
+	.venv-uv/bin/uv pip install --quiet -p .venv-newest "git+file://$(CURDIR)" $(TEST_TOOLS)
+	INSTALLED=1 .venv-newest/bin/pytest $(ARGS)
 
 PEER_mesh := samseg
 PEER_scan := samseg

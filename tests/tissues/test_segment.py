@@ -10,6 +10,7 @@ from hippobayes.numerics.grid import grid_points
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import qc
 from hippobayes.tissues.files import load_tissue_fit
+from hippobayes.tissues.template import T1_LEVELS
 
 
 def dice(a, b):
@@ -62,6 +63,26 @@ def test_a_stripped_scan_has_the_same_icv(process, fit, phantom):
     _, record = process(Image(phantom.image.data * inside, phantom.image.affine))
     assert record.warnings == []
     assert record.metrics["icv_mm3"] == pytest.approx(fit.icv_mm3, rel=0.03)
+
+
+def test_a_tight_strip_is_not_taken_for_a_cut_off_hippocampus(process, phantom):
+    brain = ndimage.binary_fill_holes(np.isin(phantom.tissues, (1, 2)))
+    _, record = process(Image(phantom.image.data * brain, phantom.image.affine))
+    assert (record.failure, record.warnings) == (None, [])
+
+
+def test_huge_ventricles_leave_the_hippocampus_and_the_icv_in_place(
+    process, fit, phantom, template
+):
+    there = phantom.to_template(grid_points(phantom.tissues.shape, phantom.image.affine))
+    radii = (np.abs(there - [0, -18, 22]) - [15, 0, 0]) / [17, 52, 20]
+    fluid = np.random.default_rng(0).normal(T1_LEVELS["csf"], 4, radii.shape[:3]) * phantom.bias
+    data = np.where(np.linalg.norm(radii, axis=-1) < 1, fluid, phantom.image.data)
+    layout, record = process(Image(data.astype(np.float32), phantom.image.affine))
+    assert record.failure is None
+    other, points = load_tissue_fit(layout, "sub-1"), hippocampus_points(template)
+    assert np.linalg.norm(other.to_scan(points) - fit.to_scan(points), axis=1).mean() < 1.5
+    assert other.icv_mm3 == pytest.approx(fit.icv_mm3, rel=0.04)
 
 
 def test_a_scan_cut_through_the_hippocampi_is_refused(process, phantom):
