@@ -70,9 +70,11 @@ def test_without_tv_the_classifier_is_that_of_scikit_learn(l1, l2):
     X, y, mask = small_problem((5, 4), samples=41)
     ours = TVElasticNet(l1, l2, 0, mask, class_weight={0: 1, 1: 3}, tol=1e-10).fit(X, y)
     total = l1 + 2 * l2
+    # Before version 1.8, scikit-learn heeds l1_ratio only under this penalty.
+    named = {"penalty": "elasticnet"} if LogisticRegression().l1_ratio is None else {}
     peer = LogisticRegression(
         C=1 / (total * (1 + 2 * y).sum()), l1_ratio=l1 / total, class_weight={0: 1, 1: 3},
-        solver="saga", tol=1e-9, max_iter=100_000, random_state=0,
+        solver="saga", tol=1e-9, max_iter=100_000, random_state=0, **named,
     ).fit(X, y)  # fmt: skip
     np.testing.assert_allclose(ours.coef_, peer.coef_[0], atol=1e-4)
     np.testing.assert_allclose(ours.predict_proba(X), peer.predict_proba(X), atol=1e-4)

@@ -28,7 +28,7 @@ def test_it_runs_an_adni_download_with_two_visits(tmp_path):
         write_image(series / date / f"I4510{visit}" / f"ADNI_I4510{visit}.nii", scan.image)
     (tmp_path / "merge.csv").write_text(TABLE)
     options = ["--participants", "merge.csv", "--preset", "quick", "--target", "volumes"]
-    command = [*HIPPOBAYES, "run", "ADNI", "out", *options, "--group", "DX"]
+    command = [*HIPPOBAYES, "run", "ADNI", "out", *options, "--group", "DX", "--positive", "AD"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     changes = read_result(tmp_path / "out" / "group" / "changes.tsv").set_index("measure")

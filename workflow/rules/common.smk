@@ -21,6 +21,7 @@ from hippobayes.pipeline.hooks import (
     refusing,
     start_run,
 )
+from hippobayes.pipeline.slurm import chains_are_apart
 
 IS_MODULE = not workflow.modifier.is_main_snakefile()
 STUDY = open_study(config, workflow.is_main_process, IS_MODULE)
@@ -75,14 +76,14 @@ def chunk_minutes(wildcards):
     seconds = SCHEDULE.chunk_seconds(int(wildcards.end), SAMPLING_SETTINGS)
     return (
         2 + int(2 * seconds / 60)
-        if CHAINS_APART
+        if chains_are_apart(workflow)
         else 1 + int(len(CHAINS) * seconds / 60)
     )
 
 
 def chunk_threads():
     """More than one only where cores would be idle: a side's chains then run side by side."""
-    if CHAINS_APART:
+    if chains_are_apart(workflow):
         return 1
     jobs_at_once = 2 * (len(SCANS) if workflow.local_exec else 1)
     return max(1, min(len(CHAINS), workflow.cores // jobs_at_once))

@@ -3,7 +3,6 @@
 # The DAG is static. Every chunk up to the cap is planned, and one after convergence does nothing.
 # One job makes a chunk of all a side's chains, unless they are to be SLURM jobs of their own.
 
-from hippobayes.pipeline.slurm import chains_are_apart
 from hippobayes.pipeline.sources import fingerprint
 from hippobayes.subfields.files import check_record, chunk_record
 from hippobayes.subfields.schedule import Schedule
@@ -17,7 +16,6 @@ from hippobayes.subfields.settings import (
 SAMPLING = config["sampling"]
 SAMPLING_SETTINGS = SamplingSettings(**SAMPLING)
 SCHEDULE = Schedule.of(SAMPLING_SETTINGS)
-CHAINS_APART = chains_are_apart(workflow)
 CHAINS = range(1, SAMPLING["chains"] + 1)
 METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
 
@@ -126,7 +124,7 @@ rule check_convergence:
     input:
         chunks=lambda w: [
             chunk_record(LAYOUT, w.scan, w.hemi, w.method, chain, w.end)
-            for chain in (CHAINS if CHAINS_APART else ["all"])
+            for chain in (CHAINS if chains_are_apart(workflow) else ["all"])
         ],
         verdict=lambda w: [
             check_record(LAYOUT, w.scan, w.hemi, w.method, test)

@@ -88,15 +88,13 @@ def check_plan(study: Study, config: MutableMapping[str, Any], results: list[Pat
     _logger.info("\n".join(lines), extra={EVENT: Planned(study, results)})
 
 
-def prepare_rules(workflow: Any, study: Study, layout: Layout, chains_apart: bool) -> None:
+def prepare_rules(workflow: Any, study: Study, layout: Layout) -> None:
     """After the last rule."""
     if not workflow.modifier.is_main_snakefile():
         # A module's own onstart is not called, and the other workflow's scheduling is its own.
         if workflow.is_main_process and not workflow.output_settings.dryrun:
             _take_folder(study, layout)
         return
-    if chains_apart:
-        slurm.ungroup_chains(workflow)
     prepare_for_many_jobs(workflow)
 
 

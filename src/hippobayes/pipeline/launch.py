@@ -25,6 +25,7 @@ from hippobayes.pipeline.locking import claim, release
 from hippobayes.pipeline.outcome import Crash, Outcome, describe_crashes, disk_is_full, read_outcome
 from hippobayes.pipeline.planning import check_targets, plan_study
 from hippobayes.pipeline.progress import Listener, Watcher
+from hippobayes.pipeline.slurm import cancel_timers
 
 _MEMORY_PER_CORE = 2 * 2**30
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
@@ -134,6 +135,7 @@ def _snakemake(
     except SystemExit as end:
         succeeded = not end.code
     finally:
+        cancel_timers()
         logger.removeFilter(watcher)
         os.chdir(home)
     if watcher.interrupted:

@@ -3,6 +3,7 @@
 import os
 import shlex
 import subprocess
+import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -63,16 +64,26 @@ def check_often() -> None:
     Executor.next_seconds_between_status_checks = property(capped, stock.fset)
 
 
+def cancel_timers() -> None:
+    """Snakemake's limit on submissions leaves timers behind, which would hold up Python's exit."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+
+
 def chains_are_apart(workflow: Any) -> bool:
-    """Whether the user has given the chains a group of their own, as in ``--groups``."""
+    """Whether the user has given the chains a group of their own, as in ``--groups``.
+
+    Snakemake tells only after it has read the rules, so call this from their functions.
+    """
     groups = workflow.group_settings.overwrite_groups if workflow.group_settings else {}
-    if not workflow.is_main_process:
-        return bool(os.environ.get(_APART))
-    os.environ[_APART] = "1" * (groups.get("sample_chunk", "scan") != "scan")
-    return bool(os.environ[_APART])
+    if groups.get("sample_chunk", "scan") != "scan":
+        os.environ[_APART] = "1"
+        _ungroup_chains(workflow)
+    return bool(os.environ.get(_APART))
 
 
-def ungroup_chains(workflow: Any) -> None:
+def _ungroup_chains(workflow: Any) -> None:
     """A chain's chunks and the tests between them would wait for each other across any groups."""
     workflow.group_settings.overwrite_groups.pop("sample_chunk", None)
     for rule in workflow.rules:

@@ -35,6 +35,7 @@ LIMITS = (
     Limit("field_of_view_mm", 80, 40, "the image is too small to hold a brain"),
     Limit("template_fit", 0.6, 0.55, "it does not look like a T1-weighted brain"),
     Limit("contrast", 1.2, 0.4, "white matter is not clearly brighter than grey"),
+    Limit("ghosting", 0.1, np.inf, "white matter is rippled, as by motion or widespread disease"),
     Limit("coverage_left", 0.98, 0.8, "the left hippocampus is cut off"),
     Limit("coverage_right", 0.98, 0.8, "the right hippocampus is cut off"),
     Limit("coverage_brain", 0.95, 0.6, "part of the brain is missing, so the ICV is in doubt"),
