@@ -6,6 +6,12 @@ The scans are made by generators that share no code with hippobayes.
 from math import inf
 from pathlib import Path
 
+import numpy as np
+
+from hippobayes.io.layout import Layout
+from hippobayes.subfields.boundary import surface_over_volume
+from hippobayes.subfields.files import fit_path
+from hippobayes.subfields.model import read_fit
 from recipes.outline import people
 from validation.common import DATA, LABELLED, Figure, Workspace, generate
 from validation.scoring import agreement, figures, hippocampi, scan_verdicts
@@ -44,9 +50,14 @@ def grafts(workspace: Workspace) -> list[Figure]:
 
 
 def boundary(workspace: Workspace) -> list[Figure]:
-    """The figures from which `subfields.boundary_sd_mm` is set, on the calibration crops."""
+    """Where `subfields.boundary_sd_mm` comes from. A tracing is taken to err as much as we do."""
     dataset = grafted(workspace, "calibration", "boundary-input")
-    return figures("calibration", _scores(workspace, dataset, "boundary"), {})
+    layout = Layout(workspace.run(dataset, "boundary", "map"))
+    table = hippocampi(dataset, layout.root, "map")
+    error = agreement(table)["error, %"]
+    ratios = [surface_over_volume(read_fit(fit_path(layout, *side)))[-1] for side in table.index]
+    offset = error / 100 / 2**0.5 / np.mean(ratios)
+    return figures("calibration", {"error, %": error, "SD of the boundary, mm": offset}, {})
 
 
 def grafted(workspace: Workspace, role: str, name: str) -> Path:

@@ -47,7 +47,7 @@ properties:
     type: number
     minimum: 0
     maximum: 1
-    default: 0.06
+    default: 0.07
   masks:
     description: A folder of hippocampi that you traced or mended, used in place of the learnt outline.
     type: [string, "null"]

@@ -19,9 +19,9 @@ LIMITS = (
     Limit("length", 0.75, -np.inf, "is too short: part of it may be missing or resected"),
     Limit("fluid", 0.25, np.inf, "has fluid where the atlas has tissue"),
     Limit("outline_dice", 0.75, -np.inf, "is badly fitted: the mesh and the outline disagree"),
-    Limit("outline_doubt", 0.3, np.inf, "has an uncertain outline"),
-    Limit("residual", 0.85, np.inf, "is badly fitted: the atlas does not explain the scan"),
-    Limit("local_contrast", 2.0, -np.inf, "has too little contrast with the white matter"),
+    Limit("outline_doubt", 0.9, np.inf, "has an uncertain outline"),
+    Limit("residual", 0.75, np.inf, "is badly fitted: the atlas does not explain the scan"),
+    Limit("local_contrast", 2.3, -np.inf, "has too little contrast with the white matter"),
 )
 _SIDES = {"L": "left", "R": "right"}
 
@@ -44,13 +44,15 @@ def check_fit(fit: Fit, head_affine: FloatArray, hemi: str) -> Record:
 def outline_metrics(outline: Image, expected: FloatArray) -> dict[str, float]:
     """`expected` is (n, 3) mm, spread over a usual hippocampus in a head of this size.
 
-    Atrophy makes a hippocampus thin, but hardly short.
+    Atrophy makes a hippocampus thin, but hardly short. The doubt is the volume on which two draws
+    would disagree, over the area of the surface: a width in mm, whatever the size.
     """
     shares = outline.data.ravel()
     found = Grid.of(outline).points[shares > 0.5]
+    area = np.linalg.norm(np.gradient(outline.data, *outline.voxel_size), axis=0).sum()
     return {
         "length": _long_sd(found) / _long_sd(expected) if len(found) > 3 else 0.0,
-        "outline_doubt": float(2 * shares @ (1 - shares) / (shares.sum() + 1e-9)),
+        "outline_doubt": float(2 * shares @ (1 - shares) / (area + 1e-9)),
     }
 
 
@@ -69,9 +71,10 @@ def mesh_metrics(fit: Fit) -> dict[str, float]:
     fluid, white = model.hyperprior.mean.argmin(), model.hyperprior.mean.argmax()
     grey = priors[inside].sum(axis=0).argmax()
     means, noise = gaussians.means, np.sqrt(gaussians.variances[[grey, white]].mean())
+    # Where there is little fluid, its fitted mean drifts towards grey matter's.
+    is_dark = values < (model.hyperprior.mean[fluid] + means[grey]) / 2
     metrics = {
-        "fluid": (inside & (values < (means[fluid] + means[grey]) / 2)).sum()
-        / max(inside.sum(), 1),
+        "fluid": (inside & is_dark).sum() / max(inside.sum(), 1),
         "residual": np.std(values - priors @ means) / np.std(values),
         "local_contrast": (means[white] - means[grey]) / noise,
     }

@@ -13,7 +13,7 @@ class SubfieldSettings:
     likelihood_power: float | None = None
     partial_volume: bool = True
     outline_sd: float | None = 0.25
-    boundary_sd_mm: float = 0.06
+    boundary_sd_mm: float = 0.07
     masks: str | None = None
 
 
