@@ -15,12 +15,12 @@ properties:
     description: Draws that tune the mass and the step size, and are discarded.
     type: integer
     minimum: 1
-    default: 40
+    default: 30
   first_draws:
-    description: Draws before the first test of convergence. The second comes at twice as many, and each later one at three times the last.
+    description: Draws before the first test of convergence. Each later one comes at twice the last.
     type: integer
     minimum: 8
-    default: 240
+    default: 200
   min_draws:
     description: Go on to at least this many draws, converged or not. Raising it extends the chains.
     type: integer
@@ -30,7 +30,7 @@ properties:
     description: Give up here, and mark the scan `warn`, unless `min_draws` is higher.
     type: integer
     minimum: 8
-    default: 1440
+    default: 1600
   chunk_draws:
     description: The most draws in one job, for short time limits. It changes no result.
     type: [integer, "null"]
@@ -54,7 +54,7 @@ properties:
     description: Mean length of a trajectory of the `standard` sampler.
     type: integer
     minimum: 1
-    default: 16
+    default: 36
   trajectories:
     description: Trajectories of each kind between two draws of the mesh.
     type: integer

@@ -7,10 +7,10 @@ from hippobayes.subfields.settings import SamplingSettings, SubfieldSettings
 
 
 def _sampling_cost(config: Config) -> Cost:
-    """Chains usually end at their second test."""
+    """Chains usually end at their first test."""
     sampling = SamplingSettings(**config["sampling"])
     schedule = Schedule.of(sampling)
-    ends = schedule.ends_up_to(max(schedule.tests[:2][-1], sampling.min_draws))
+    ends = schedule.ends_up_to(max(schedule.tests[0], sampling.min_draws))
     chains = 2 * sampling.chains * (1 + sampling.fixed_intensities)
     seconds = chains * sum(schedule.chunk_seconds(end, sampling) for end in ends)
     return Cost(16 + seconds, 4 + chains * (1.5 + 0.005 * ends[-1]))

@@ -11,7 +11,7 @@ def draw_seconds(sampling: SamplingSettings) -> float:
     updates = sampling.intensity_draws * sampling.intensity_sweeps
     if sampling.sampler == "paper":
         return 0.15 * sampling.trajectories + 0.005 * updates
-    return 0.001 * sampling.leapfrog_steps * sampling.trajectories + 0.012 * updates
+    return 0.0008 * sampling.leapfrog_steps * sampling.trajectories + 0.016 * updates
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Schedule:
             raise InputError("sampling.first_draws is above sampling.max_draws")
         tests = [sampling.first_draws]
         while tests[-1] < most:
-            # A near miss needs few more draws; a second miss means a slow chain.
-            tests.append(min((2 if len(tests) == 1 else 3) * tests[-1], most))
+            tests.append(min(2 * tests[-1], most))
         size = sampling.chunk_draws or most
         return cls(tuple(tests), tuple(sorted({*tests, *range(size, most, size)})))
 

@@ -21,15 +21,15 @@ class SubfieldSettings:
 class SamplingSettings:
     sampler: str = "standard"
     chains: int = 4
-    warmup: int = 40
-    first_draws: int = 240
+    warmup: int = 30
+    first_draws: int = 200
     min_draws: int = 0
-    max_draws: int = 1440
+    max_draws: int = 1600
     chunk_draws: int | None = None
     min_ess: float = 200
     max_rhat: float = 1.05
     fixed_intensities: bool = False
-    leapfrog_steps: int = 16
+    leapfrog_steps: int = 36
     trajectories: int = 1
     intensity_draws: int = 1
     intensity_sweeps: int = 1

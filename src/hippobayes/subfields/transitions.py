@@ -12,7 +12,7 @@ from hippobayes.subfields.model import Fit, Parameters
 from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SamplerSettings
 
-_WHOLE_SHARE = 0.25  # of the iterations
+_WHOLE_SHARE = 0.15  # of the iterations
 
 
 class Steps(NamedTuple):
