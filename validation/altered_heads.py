@@ -68,7 +68,7 @@ def _ill_figures(head: str, scans: pd.DataFrame) -> Iterator[Figure]:
     clean, flagged = scans.loc["sub-clean"], scans["status"].ne("ok")
     for case, most in ILL_PERCENT.items():
         off = _percent_off(scans.loc[f"sub-{case}"], clean)
-        excused = case == "lowcontrast" and flagged["sub-lowcontrast"]
+        excused = case == "lowcontrast" and bool(flagged["sub-lowcontrast"])
         what = f"{head}, {case}{' (flagged)' * excused}: a hippocampus moves by, %"
         yield Figure(
             what, off[["L", "R"]].max(skipna=False), most=float("inf") if excused else most
