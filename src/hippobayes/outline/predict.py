@@ -71,7 +71,10 @@ def _corners(box_pose: FloatArray, margin_mm: float) -> FloatArray:
 
 def _spline_near(scan: Image, box_pose: FloatArray) -> Image:
     grid = Grid.around(_corners(box_pose, margin_mm=10), scan.affine)
-    signal = np.nan_to_num(sample(scan, grid.points, order=0)).reshape(grid.shape)
+    signal = sample(scan, grid.points, np.nan, order=0).reshape(grid.shape)
+    # What a skull strip removes here is fluid. Beside blackness, the rest would pass for tissue.
+    measured = signal[np.isfinite(signal)]
+    signal = np.nan_to_num(signal, nan=np.percentile(measured, 1.5) if measured.size else 0)
     return Image(ndimage.spline_filter(signal, output=np.float32), grid.affine)
 
 

@@ -16,12 +16,12 @@ from hippobayes.tissues.qc import Limit, judge
 
 # None fails the scan, since the other side's volumes stand.
 LIMITS = (
-    Limit("length", 0.75, -np.inf, "is too short: part of it may be missing or resected"),
+    Limit("length", 0.8, -np.inf, "is too short: part of it may be missing or resected"),
     Limit("fluid", 0.25, np.inf, "has fluid where the atlas has tissue"),
     Limit("outline_dice", 0.75, -np.inf, "is badly fitted: the mesh and the outline disagree"),
     Limit("outline_doubt", 0.9, np.inf, "has an uncertain outline"),
     Limit("residual", 0.75, np.inf, "is badly fitted: the atlas does not explain the scan"),
-    Limit("local_contrast", 2.3, -np.inf, "has too little contrast with the white matter"),
+    Limit("local_contrast", 2.8, -np.inf, "has too little contrast with the white matter"),
 )
 _SIDES = {"L": "left", "R": "right"}
 
