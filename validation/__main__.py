@@ -48,13 +48,14 @@ def main():
     parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(CHECKS))
     parser.add_argument("--folder", type=Path, default=ROOT / "results" / "validation")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
+    parser.add_argument("--preset", default="standard", help="quick runs short chains")
     arguments = parser.parse_args()
     if unknown := set(arguments.checks) - set(CHECKS):
         parser.error(f"no such check: {', '.join(unknown)}")
     if not LABELLED.is_dir():
         sys.exit(f"The checks need the real data in {LABELLED.parent}.")
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    workspace = Workspace(arguments.folder.resolve(), arguments.cores)
+    workspace = Workspace(arguments.folder.resolve(), arguments.cores, arguments.preset)
     figures = []
     for name in arguments.checks or CHECKS:
         figures += (new := list(CHECKS[name](workspace)))

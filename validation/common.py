@@ -38,11 +38,13 @@ class Workspace:
 
     folder: Path
     cores: int
+    preset: str = "standard"
 
     def command(self, source, output, target, *flags):
         program = Path(sys.executable).with_name("hippobayes")
         cores = [] if "--cores" in flags else ["--cores", str(self.cores)]
-        return [program, "run", source, output, "--target", target, *cores, *flags]
+        preset = [] if "--preset" in flags else ["--preset", self.preset]
+        return [program, "run", source, output, "--target", target, *cores, *preset, *flags]
 
     def run(self, source, name, target, *flags, status=0):
         """Run the pipeline as a user does, and return its output folder."""

@@ -1,4 +1,4 @@
-"""The network's layers against plain twins, and the bundled weights on a simulated head."""
+"""The network's layers against plain twins."""
 
 import numpy as np
 import pytest
