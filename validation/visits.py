@@ -23,12 +23,16 @@ LIMITS = {
 SURFACE_VISITS = ((0.15, 1.0), (0.18, 1.0), (0.24, 1.0), (0.15, 1.01))
 
 
+def _whole(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["structure"] == WHOLE]
+
+
 def visits(workspace: Workspace) -> list[Figure]:
     dataset = workspace.folder / "visits-input"
     if not (dataset / "participants.tsv").exists():
         generate("visits", "make", LABELLED, dataset)
     changes = read_result(workspace.run(dataset, "visits", "volumes") / "group" / "changes.tsv")
-    table = read_result(dataset / "truth.tsv").merge(changes.query("structure == @WHOLE"), "left")
+    table = read_result(dataset / "truth.tsv").merge(_whole(changes), "left")
     errors, sds = table["percent"] - table["true_percent"], 100 * table["sd"] / table["baseline"]
     found = {
         "in order": table["from"].str.endswith("ses-sc").mean(),
@@ -50,7 +54,7 @@ def _simulate_visits(workspace: Workspace) -> pd.Series:
             scan, name = simulate_scan("surface", loss, visit=visit), f"sub-surface_ses-{visit}"
             drifted = Image(scan.image.data, np.diag([scale] * 3 + [1]) @ scan.image.affine)
             write_image(workspace.folder / "surface-input" / f"{name}_T1w.nii.gz", drifted)
-            rows.append(scan.volumes.query("structure == @WHOLE").assign(to=name))
+            rows.append(_whole(scan.volumes).assign(to=name))
         write_result(table, pd.concat(rows))
     volumes = read_result(table).pivot(index="to", columns="hemi", values="volume_mm3")
     return (100 * volumes / volumes.iloc[0] - 100).iloc[1:].stack()
@@ -60,7 +64,7 @@ def surface(workspace: Workspace) -> Iterator[Figure]:
     """A simulated hippocampus that loses its outer layer to fluid, and a scanner that drifts."""
     truth = _simulate_visits(workspace)
     output = workspace.run(workspace.folder / "surface-input", "surface", "volumes")
-    changes = read_result(output / "group" / "changes.tsv").query("structure == @WHOLE")
+    changes = _whole(read_result(output / "group" / "changes.tsv"))
     found = changes.set_index(["to", "hemi"])["percent"][truth.index]
     slope = truth.iloc[:-2] @ found.iloc[:-2] / (truth.iloc[:-2] ** 2).sum()
     yield Figure("a loss at the surface: slope", slope, 0.85)

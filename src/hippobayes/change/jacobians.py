@@ -19,7 +19,7 @@ _ITERATIONS = 3  # the visits start within a voxel of each other
 STIFFNESS = 1.0
 _RIM_BLUR_MM, _RIM_SHARES = (
     0.8,
-    (0.55, 0.75),
+    (0.15, 0.45),
 )  # of the blurred whole, between which the weight rises
 _RIM_WEIGHT = 0.01  # so that a structure at the surface still has a change
 
@@ -82,10 +82,10 @@ def relative_volumes(
 
 
 def interior(whole: FloatArray) -> FloatArray:
-    """A weight of 1 inside the hippocampus, which falls to nearly 0 in its outermost voxels.
+    """A weight of 1 inside the hippocampus, which falls to nearly 0 just outside it.
 
     Where the surface recedes, the fluid beside it widens. A smooth warp spreads that expansion
-    into the outermost voxels, where it would cancel part of the loss.
+    into the voxels at the edge, where it would cancel part of the loss.
     """
     blurred = ndimage.gaussian_filter(whole, _RIM_BLUR_MM)
     return np.interp(blurred, _RIM_SHARES, (_RIM_WEIGHT, 1)).astype(np.float32)
