@@ -53,7 +53,8 @@ def _trajectory(
         columns.append(numbers(name, formats.with_interval, mean[-1], *ends[:, -1]))
     note = (
         "Percent from the first visit to the last, with 95% intervals. At 1 mm the smoothness of "
-        "the warp, more than the images, decides how a loss is shared between subfields."
+        "the warp, more than the images, decides how a loss is shared between subfields. "
+        "Their intervals leave that out, and are too narrow."
     )
     drawn = gallery.add("", person_trajectory(times, whole), "With 95% intervals.")
     return [drawn, HtmlTable(columns, note)]
