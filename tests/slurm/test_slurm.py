@@ -75,7 +75,7 @@ def test_the_options_of_the_manual_work_together_and_the_command_ends_promptly(s
     run = study.run("--slurm", "--preset", "standard", "--target", "volumes", snakemake=options)
     assert run.returncode == 0, run.stdout + run.stderr
     assert time.time() - study.output.joinpath("report.html").stat().st_mtime < 40
-    ((*_, limit, memory),) = [job.split() for job in submitted()[before:] if "tissues" in job]
+    ((*_, limit, memory),) = [job.split() for job in submitted()[before:] if "conform" in job]
     assert memory == "4000M"
     assert 5 < int(limit.removesuffix(":00")) < 30
 
