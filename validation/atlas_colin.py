@@ -20,7 +20,7 @@ from hippobayes.tissues.conform import conform
 from hippobayes.tissues.segment import segment
 from hippobayes.tissues.template import load_template
 from validation.atlas_scoring import Segmentation, segmentation
-from validation.common import SHARED, Figure, Workspace
+from validation.common import DATA, Figure, Workspace
 from validation.scoring import dice
 
 OURS = {
@@ -82,7 +82,7 @@ def draw(path: Path, scan: Image, found: Segmentation, reference: Masks) -> None
 
 
 def colin(workspace: Workspace) -> list[Figure]:
-    data, atlas = SHARED / "data", load_atlas(default_atlas_path())
+    data, atlas = DATA, load_atlas(default_atlas_path())
     path = data / "heads" / "colin27.nii.gz"
     scan, subject = read_image(path), subject_of(segment(conform(read_scan(path)), load_template()))
     tables = []

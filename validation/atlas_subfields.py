@@ -31,7 +31,7 @@ from hippobayes.seeds import random_stream
 from hippobayes.subfields.subject import Subject
 from validation import atlas_held_out
 from validation.atlas_scoring import describe_prior, segmentation
-from validation.common import SHARED, Figure, Workspace
+from validation.common import DATA, Figure, Workspace
 from validation.scoring import TRACED, dice
 
 LEAST_DICE = 0.65
@@ -178,7 +178,7 @@ def leave_one_out(data: Path, folder: Path) -> pd.DataFrame:
 def subfields(workspace: Workspace) -> list[Figure]:
     folder = workspace.folder / "subfields"
     folder.mkdir(exist_ok=True)
-    table = leave_one_out(SHARED / "data", folder)
+    table = leave_one_out(DATA, folder)
     each = [Figure(f"left-out brain: Dice of {name}", mean) for name, mean in table.mean().items()]
     scored = table[SCORED].values.mean()
     return [*each, Figure("left-out brain: mean of CA1, subiculum and CA4DG", scored, LEAST_DICE)]

@@ -17,10 +17,8 @@ DRAWS = 400
 _ITERATIONS = 3  # the visits start within a voxel of each other
 # Per mm. An inferred one follows the still surroundings, and hides a loss at the surface.
 STIFFNESS = 1.0
-_RIM_BLUR_MM, _RIM_SHARES = (
-    0.8,
-    (0.15, 0.45),
-)  # of the blurred whole, between which the weight rises
+_RIM_BLUR_MM = 0.8
+_RIM_SHARES = (0.15, 0.45)  # of the blurred whole, between which the weight rises
 _RIM_WEIGHT = 0.01  # so that a structure at the surface still has a change
 
 
