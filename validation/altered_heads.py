@@ -10,8 +10,7 @@ from hippobayes.io.results import read_result
 from validation.common import DATA, Figure, Workspace, generate, volumes_of
 from validation.real_scans import HEADS, run_heads
 
-AWKWARD_HEAD = "oasis"
-ILL_HEADS = ("colin27", "oasis")
+ALTERED_HEADS = ("colin27", "oasis")
 AWKWARD_PERCENT = {"same": 1.5, "mirrored": 3.0, "close": 5.0}
 # How far each hippocampus may move. Poor contrast may be flagged instead.
 ILL_PERCENT = {"lesions": 8, "largeventricles": 6, "biasat7t": 4, "lowcontrast": 4, "tightstrip": 4}
@@ -40,20 +39,25 @@ def _as_expected(scan: pd.Series, clean: pd.Series, expected: str) -> bool:
 
 
 def awkward(workspace: Workspace) -> Iterator[Figure]:
-    name, dataset = f"sub-{AWKWARD_HEAD}", workspace.folder / "awkward-input"
+    for head in ALTERED_HEADS:
+        yield from _awkward_figures(workspace, head)
+
+
+def _awkward_figures(workspace: Workspace, head: str) -> Iterator[Figure]:
+    name, dataset = f"sub-{head}", workspace.folder / f"awkward-{head}-input"
     if not (dataset / "expected.tsv").exists():
         tissues = run_heads(workspace) / name / "anat" / f"{name}_seg-tissues_dseg.nii.gz"
-        generate("awkward", "make", DATA / HEADS[AWKWARD_HEAD], tissues, dataset)
-    scans = _sizes(workspace.run(dataset, "awkward", "map", status=3))
+        generate("awkward", "make", DATA / HEADS[head], tissues, dataset)
+    scans = _sizes(workspace.run(dataset, f"awkward-{head}", "map", status=3))
     expected, clean = read_result(dataset / "expected.tsv").to_numpy(), scans.loc["sub-clean"]
     wrong = [scan for scan, due in expected if not _as_expected(scans.loc[scan], clean, due)]
     print(*(f"not as expected: {scan}" for scan in wrong), sep="\n")
-    yield Figure("awkward files: the clean scan is ok", clean["status"] == "ok", 1)
-    yield Figure("awkward files that give what they should", len(expected) - len(wrong), 27)
+    yield Figure(f"{head}, awkward files: the clean scan is ok", clean["status"] == "ok", 1)
+    yield Figure(f"{head}, awkward files as expected", len(expected) - len(wrong), 27)
 
 
 def pathology(workspace: Workspace) -> Iterator[Figure]:
-    for name in ILL_HEADS:
+    for name in ALTERED_HEADS:
         dataset, source = workspace.folder / f"ill-{name}-input", DATA / HEADS[name]
         if not (dataset / "tight_strip.nii.gz").exists():
             alone = workspace.folder / f"ill-{name}-clean"
