@@ -25,11 +25,10 @@ TIMED_SNAKEMAKE = (
     "atexit.register(lambda: print(time.process_time())); main()"
 )
 # The kind of run in which each function of pipeline/scheduling.py saves time.
+# That of `_fork_scripts` needs real scripts, and is in scan.py.
 PATCHES = {
     "_drop_local_groups": "dry_run",
-    "_remember_signatures": "dry_run",
     "_look_for_each_script_once": "dry_run",
-    "_skip_unused_environments": "dry_run",
     "streamline_scheduler": "real_run",
 }
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hippobayes.arrays import FloatArray
-from hippobayes.atlas.meshing import MeshSettings, grid_around, mesh_labels
+from hippobayes.atlas.meshing import LabelMesh, MeshSettings, grid_around, mesh_labels
 from hippobayes.atlas.model import (
     Atlas,
     IntensityClass,
@@ -18,6 +18,8 @@ from hippobayes.atlas.model import (
     save_atlas,
 )
 from hippobayes.io.atomic import atomic_path
+from hippobayes.mesh.geometry import locate
+from hippobayes.mesh.probabilities import estimate_probabilities
 from hippobayes.numerics.grid import Grid
 from recipes import space, subfield_shape
 from recipes.anatomy import AnatomySettings, label_volumes
@@ -107,7 +109,15 @@ def default_atlas(recipe: Recipe) -> Atlas:
         recipe.variation,
         provenance,
         follows_outline=True,
+        stratum=_at_vertices(shape[..., -2], grid, mesh),
     )
+
+
+def _at_vertices(share: FloatArray, grid: Grid, mesh: LabelMesh) -> FloatArray:
+    """The values whose interpolation best explains an (x, y, z) share."""
+    location = locate(mesh.vertices, mesh.tetrahedra, grid.points)
+    seen = np.column_stack([share.ravel(), 1 - share.ravel()]).clip(0, 1)
+    return estimate_probabilities(location, seen, np.full((len(mesh.vertices), 2), 0.5), 30)[:, 0]
 
 
 def _sources(spacing_mm: float) -> tuple[Grid, list[str], FloatArray, FloatArray]:

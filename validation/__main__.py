@@ -16,6 +16,7 @@ from validation.copies import copies
 from validation.killed_runs import killed
 from validation.known_volumes import boundary, grafts, phantoms
 from validation.real_scans import heads, labelled
+from validation.t2_pairs import t2_pairs
 from validation.visits import surface, visits
 
 CHECKS = {
@@ -36,6 +37,7 @@ CHECKS = {
         squeezed,
         built_atlas,
         subfields,
+        t2_pairs,
         colin,
         awkward,
         killed,

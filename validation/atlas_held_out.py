@@ -14,7 +14,7 @@ from hippobayes.subfields.subject import subject_of
 from hippobayes.tissues.files import load_tissue_fit
 from validation.atlas_scoring import describe_prior, segmentation
 from validation.common import LABELLED, Figure, Workspace
-from validation.scoring import TRACED, dice
+from validation.scoring import TRACED, dice, tracing_path
 
 LEAST_DICE = 0.84
 # Only the hippocampus is given, as in most protocols: the builder finds the surroundings.
@@ -25,16 +25,11 @@ def first_scans(dataset: Path) -> list[Path]:
     return [min(person.rglob("*_T1w.nii.gz")) for person in sorted(dataset.glob("sub-*"))]
 
 
-def manual_labels(dataset: Path, scan: Path) -> Path:
-    folder = dataset / "derivatives" / "manual" / scan.parent.relative_to(dataset)
-    return folder / scan.name.replace("_T1w", "_dseg")
-
-
 def train(dataset: Path, scans: list[Path]) -> Atlas:
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "dseg.csv")
         table.write_text(TABLE)
-        labels = [manual_labels(dataset, scan) for scan in scans]
+        labels = [tracing_path(dataset, scan) for scan in scans]
         return build_atlas(labels, table, scans)
 
 
@@ -43,7 +38,7 @@ def overlaps(atlas: Atlas, dataset: Path, scans: list[Path], study: Layout) -> p
     for scan in scans:
         name = scan.name.removesuffix("_T1w.nii.gz")
         subject = subject_of(load_tissue_fit(study, name))
-        truth = read_labels(manual_labels(dataset, scan))
+        truth = read_labels(tracing_path(dataset, scan))
         grid = Grid(truth.data.shape, truth.affine)
         rows[name] = {
             hemi: dice(segmentation(atlas, hemi, subject, grid)[WHOLE], truth.data == value)

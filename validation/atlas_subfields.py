@@ -1,46 +1,49 @@
 """Subfield accuracy on simulated scans, leaving one of five traced brains out at a time.
 
-Each scan is simulated at 1 mm from the left-out labels. What they leave blank comes from another
-real person's manual tissue map, so that the surroundings are not the atlas's own. With no whole
-head to register, the fit starts from the true position and pose, put out by a random shift and
-turn, at an average brain's size. The builder is given the other four brains' labels and their
-simulated scans, each of which has the surroundings of a different person.
+With no whole head to register, the fit starts from the true position and pose, put out by a random
+shift and turn, at an average brain's size. The T2's header is put out likewise. The builder is
+given the other four brains' labels and their simulated T1 scans.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine, from_matvec
-from scipy import linalg, ndimage
+from scipy import linalg
 from scipy.spatial.transform import Rotation
 
-from hippobayes.arrays import BoolArray, FloatArray, IntArray
+from hippobayes.analysis import settings_for
+from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.atlas.build import TEMPLATE_SCALE, build_atlas
 from hippobayes.atlas.meshing import MeshSettings
-from hippobayes.atlas.model import WHOLE, default_atlas_path, load_atlas
+from hippobayes.atlas.model import WHOLE, Atlas, default_atlas_path, load_atlas
 from hippobayes.atlas.placement import Example, Guide, guide_from, place
 from hippobayes.atlas.protocol import Protocol, read_protocol
-from hippobayes.atlas.tracings import BLANK, Tracing, nearest, read_tracings
-from hippobayes.io.images import Image, read_labels, write_image
-from hippobayes.mesh.geometry import locate
+from hippobayes.atlas.tracings import BLANK, Tracing, read_tracings
+from hippobayes.io.images import Image, write_image
+from hippobayes.mcmc.summaries import pool_draws
 from hippobayes.numerics.grid import Grid
 from hippobayes.seeds import random_stream
-from hippobayes.subfields.subject import Subject
+from hippobayes.subfields.chains import advance, warm_up
+from hippobayes.subfields.fit import fit_side
+from hippobayes.subfields.settings import SamplerSettings, SamplingSettings, SubfieldSettings
+from hippobayes.subfields.subject import Subject, outlined
+from hippobayes.t2.alignment import align_t2
 from validation import atlas_held_out
 from validation.atlas_scoring import describe_prior, segmentation
 from validation.common import DATA, Figure, Workspace
-from validation.scoring import TRACED, dice
+from validation.scoring import dice
+from validation.traced_scans import T1, T2, Head, donors
 
-LEAST_DICE = 0.65
+LEAST_DICE = {"T1w": 0.65, "T1w+T2w": 0.72}
 SCORED = ["CA1", "subiculum", "CA4DG"]
 SUBFIELDS = [*SCORED, "CA2CA3", "stratum"]
-GM, WM, CSF, NOISE = 68.0, 100.0, 28.0, 4.0
-SIGNAL = {"stratum": 76.0, "alveus": WM, "fimbria": WM, "fornix": WM}  # the other labels are GM
+CA1_LOSS, DRAWS = 0.25, 200
 SHIFT_MM, TURN_DEGREES = 2.0, 5.0
-_SAMPLES = 3  # along each axis of a voxel, for partial volume
 
 
 def write_table(data: Path, path: Path) -> Path:
@@ -53,68 +56,42 @@ def write_table(data: Path, path: Path) -> Path:
     return path
 
 
-def donors(
-    data: Path, number: int, protocol: Protocol, guide: Guide
-) -> list[tuple[FloatArray, Image]]:
-    """For each side of one labelled person: the guide's vertices in world mm, and the signal.
-
-    The person's own hippocampi are filled in from the nearest tissue outside them.
-    """
-    dataset = data / "labelled"
-    path = atlas_held_out.manual_labels(dataset, atlas_held_out.first_scans(dataset)[number])
-    tissues = read_labels(path.with_name(path.name.replace("_dseg", "_desc-tissues_dseg")))
-    hole = np.isin(read_labels(path).data, list(TRACED.values()))
-    filled = tissues.data[tuple(ndimage.distance_transform_edt(hole, return_indices=True)[1])]
-    signal = Image(np.array([CSF, CSF, GM, WM], np.float32)[filled], tissues.affine)
-    left, right = (
-        _in_own_frame(place(t, protocol, guide)) for t in read_tracings(path, None, protocol)
-    )
-    return [(left * [-1, 1, 1], signal), (right, signal)]
-
-
-def _in_own_frame(example: Example) -> FloatArray:
-    return apply_affine(np.linalg.inv(example.matrix), example.vertices)
-
-
-def simulate(
-    example: Example, donor: tuple[FloatArray, Image], guide: Guide, rng: np.random.Generator
-) -> tuple[Image, IntArray]:
-    """A 1 mm scan in the tracing's own frame, and the commonest label in each of its voxels."""
-    to_own = np.linalg.inv(example.matrix)
-    tracing, structures = example.tracing.moved(to_own), example.protocol.labels
-    low = tracing.hippocampus.min(axis=0) - 12
-    shape = tuple((np.ptp(tracing.hippocampus, axis=0) + 24).astype(int))
-    centres = low + np.indices(shape).reshape(3, -1).T
-    location = locate(_in_own_frame(example), guide.mesh.tetrahedra, centres)
-    in_donor, known = location.interpolate(donor[0]), location.weights.any(axis=1)
-    levels = np.array([SIGNAL.get(label.name, GM) for label in structures])
-    total, counts = np.zeros(len(centres)), np.zeros((len(centres), len(structures) + 1))
-    for offset in (np.indices((_SAMPLES,) * 3).reshape(3, -1).T + 0.5) / _SAMPLES - 0.5:
-        traced = tracing.labels_at(centres + offset)
-        total += np.where(traced == BLANK, nearest(donor[1], in_donor + offset), levels[traced])
-        counts[np.arange(len(centres)), traced] += 1
-    values = np.where(known, total / _SAMPLES**3 + rng.normal(0, NOISE, len(total)), np.nan)
-    scan = Image(values.reshape(shape).astype(np.float32), from_matvec(np.eye(3), low))
-    return scan, counts.argmax(axis=1).reshape(shape)
-
-
-def rough_start(example: Example, guide: Guide, rng: np.random.Generator) -> FloatArray:
-    """(4, 4), from template space to the tracing's own frame."""
-    to_own, centre = np.linalg.inv(example.matrix), guide.hippocampus.mean(axis=0)
+def _jolt(centre: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """(4, 4): a random shift, and a turn about the `centre`."""
     shift, axis = (vector / np.linalg.norm(vector) for vector in rng.normal(size=(2, 3)))
     turn = Rotation.from_rotvec(TURN_DEGREES * axis, degrees=True).as_matrix()
-    linear = turn @ linalg.polar(to_own[:3, :3])[0] / TEMPLATE_SCALE
-    return from_matvec(linear, apply_affine(to_own, centre) + SHIFT_MM * shift - linear @ centre)
+    return from_matvec(turn, centre + SHIFT_MM * shift - turn @ centre)
+
+
+def _true_pose(example: Example, guide: Guide) -> FloatArray:
+    """(4, 4), from template space to the tracing's own frame."""
+    to_own, centre = np.linalg.inv(example.matrix), guide.hippocampus.mean(axis=0)
+    linear = linalg.polar(to_own[:3, :3])[0] / TEMPLATE_SCALE
+    return from_matvec(linear, apply_affine(to_own, centre) - linear @ centre)
 
 
 @dataclass(frozen=True)
 class Case:
     """One hippocampus, as a right one."""
 
-    labels: Path
-    scan: Path
-    subject: Subject
+    head: Head
+    pose: FloatArray
+    subject: Subject  # with both scans
     truth: dict[str, BoolArray]
+
+    @classmethod
+    def of(cls, head: Head, pose: FloatArray, rng: np.random.Generator) -> "Case":
+        (t1, labels), (t2, _) = head.scan(T1, rng), head.scan(T2, rng)
+        inside, means = head.tracing.hippocampus[::30], np.array(T1.tissues, float)
+        to_scan = partial(apply_affine, _jolt(inside.mean(axis=0), rng) @ pose)
+        t2 = replace(t2, affine=_jolt(inside.mean(axis=0), rng) @ t2.affine)
+        aligned = align_t2(t1, means, t2, {"R": inside})["R"].t2
+        subject = Subject(t1, to_scan, means, np.full(3, 1.5 * T1.noise), t2=aligned)
+        masks = {name: labels == head.names.index(name) for name in SUBFIELDS}
+        return cls(head, pose, subject, masks | {WHOLE: np.any(list(masks.values()), axis=0)})
+
+    def subjects(self) -> dict[str, Subject]:
+        return {"T1w": replace(self.subject, t2=None), "T1w+T2w": self.subject}
 
 
 def _one_side(tracing: Tracing) -> Image:
@@ -125,60 +102,85 @@ def _one_side(tracing: Tracing) -> Image:
     return Image(data, affine)
 
 
-def write_case(stem: Path, example: Example, donor: tuple[FloatArray, Image], guide: Guide) -> Case:
-    rng, protocol = random_stream(0, "subfields", stem.name), example.protocol
-    scan, truth = simulate(example, donor, guide, rng)
-    to_scan = partial(apply_affine, rough_start(example, guide, rng))
-    traced = _one_side(example.tracing.moved(np.linalg.inv(example.matrix)))
-    indices = np.zeros(protocol.structure_count + 1, np.uint8)
+def write_case(stem: Path, case: Case, protocol: Protocol) -> tuple[Path, Path]:
+    """Its labels and its T1, as the builder reads them."""
+    traced, indices = _one_side(case.head.tracing), np.zeros(protocol.structure_count + 1, np.uint8)
     for entry in protocol.entries:
         if entry.hemi == "R":
             indices[protocol.position(entry)] = entry.index
-    paths = [Path(f"{stem}_{suffix}.nii") for suffix in ("dseg", "T1w")]
-    write_image(paths[0], Image(indices[traced.data], traced.affine))
-    write_image(paths[1], scan)
-    names = [label.name for label in protocol.labels]
-    masks = {name: truth == names.index(name) for name in SUBFIELDS}
-    subject = Subject(scan, to_scan, np.array([GM, WM, CSF]), np.full(3, 1.5 * NOISE))
-    return Case(*paths, subject, masks | {WHOLE: np.any(list(masks.values()), axis=0)})
+    labels, scan = (Path(f"{stem}_{suffix}.nii") for suffix in ("dseg", "T1w"))
+    write_image(labels, Image(indices[traced.data], traced.affine))
+    write_image(scan, case.subject.scan)
+    return labels, scan
 
 
-def write_cases(data: Path, table: Path) -> dict[tuple[int, str], Case]:
-    folder = table.parent
-    (folder / "whole.csv").write_text(atlas_held_out.TABLE)
-    protocol, whole = read_protocol(table), read_protocol(folder / "whole.csv")
+def simulate_cases(data: Path, table: Path) -> dict[tuple[int, str], Case]:
+    (table.parent / "whole.csv").write_text(atlas_held_out.TABLE)
+    protocol, whole = read_protocol(table), read_protocol(table.parent / "whole.csv")
     guide, cases = guide_from(load_atlas(default_atlas_path()), MeshSettings.spacing_mm), {}
+    people = atlas_held_out.first_scans(data / "labelled")
     for number, brain in enumerate(sorted(data.glob("subfields/brain*_dseg.nii.gz")), start=1):
-        tracings, around = (
-            read_tracings(brain, None, protocol),
-            donors(data, number - 1, whole, guide),
-        )
-        for hemi, tracing, donor in zip("LR", tracings, around, strict=True):
-            stem = folder / f"simulated{number}{hemi}"
-            cases[number, hemi] = write_case(stem, place(tracing, protocol, guide), donor, guide)
+        around = donors(data / "labelled", people[number - 1], whole, guide)
+        for hemi, tracing, donor in zip(
+            "LR", read_tracings(brain, None, protocol), around, strict=True
+        ):
+            example, rng = (
+                place(tracing, protocol, guide),
+                random_stream(0, "subfields", number, hemi),
+            )
+            cases[number, hemi] = Case.of(
+                Head.of(example, donor, guide), _true_pose(example, guide), rng
+            )
     return cases
 
 
-def leave_one_out(data: Path, folder: Path) -> pd.DataFrame:
-    table = write_table(data, folder / "dseg.tsv")
-    cases, rows = write_cases(data, table), {}
-    for brain in sorted({number for number, _ in cases}):
-        others = [case for (number, _), case in cases.items() if number != brain]
-        atlas = build_atlas([c.labels for c in others], table, [c.scan for c in others])
-        print(f"brain {brain}: {describe_prior(atlas)}", flush=True)
-        for hemi in "LR":
-            case = cases[brain, hemi]
-            scan = case.subject.scan
-            found = segmentation(atlas, "R", case.subject, Grid(scan.data.shape, scan.affine))
-            rows[brain, hemi] = {name: dice(found[name], mask) for name, mask in case.truth.items()}
-            print(hemi, *(f"{name} {d:.3f}" for name, d in rows[brain, hemi].items()), flush=True)
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def subfields(workspace: Workspace) -> list[Figure]:
-    folder = workspace.folder / "subfields"
+def left_out(data: Path, folder: Path) -> Iterator[tuple[str, Case, Atlas]]:
+    """Each hippocampus, with an atlas of the other brains."""
     folder.mkdir(exist_ok=True)
-    table = leave_one_out(DATA, folder)
-    each = [Figure(f"left-out brain: Dice of {name}", mean) for name, mean in table.mean().items()]
-    scored = table[SCORED].values.mean()
-    return [*each, Figure("left-out brain: mean of CA1, subiculum and CA4DG", scored, LEAST_DICE)]
+    table = write_table(data, folder / "dseg.tsv")
+    cases, protocol = simulate_cases(data, table), read_protocol(table)
+    files = {
+        (n, h): write_case(folder / f"simulated{n}{h}", cases[n, h], protocol) for n, h in cases
+    }
+    for brain in sorted({number for number, _ in cases}):
+        labels, scans = zip(*(files[key] for key in files if key[0] != brain), strict=True)
+        atlas = build_atlas(labels, table, scans)
+        print(f"brain {brain}: {describe_prior(atlas)}", flush=True)
+        yield from ((f"{brain}{hemi}", cases[brain, hemi], atlas) for hemi in "LR")
+
+
+def posterior_of(atlas: Atlas, subject: Subject) -> pd.DataFrame:
+    """Each structure's mean and SD, from one chain and before the boundary error."""
+    fit = fit_side(atlas, outlined(subject, atlas, "R"), SubfieldSettings())
+    sampler = SamplerSettings(**settings_for(SamplerSettings, asdict(SamplingSettings())))
+    trace = advance(fit, sampler, warm_up(fit, sampler, np.random.default_rng(0)), DRAWS)[1]
+    pooled = pool_draws(trace.volumes, trace.variances)
+    return pd.DataFrame({"mean": pooled.mean, "sd": pooled.sd}, fit.model.anatomy.structures)
+
+
+def _measures(name: str, case: Case, atlas: Atlas) -> Iterator[dict[str, object]]:
+    """For each kind of subject: Dice, SDs, and where a loss from CA1 alone is found."""
+    thin = Case.of(case.head.thinned("CA1", CA1_LOSS), case.pose, random_stream(0, "thin", name))
+    lost = case.head.volume("CA1") - thin.head.volume("CA1")
+    for kind, subject in case.subjects().items():
+        found = segmentation(atlas, "R", subject, Grid.of(subject.scan))
+        row = {f"Dice of {each}": dice(found[each], mask) for each, mask in case.truth.items()}
+        row["mean Dice of three"] = float(np.mean([row[f"Dice of {each}"] for each in SCORED]))
+        if name.endswith("R"):
+            before, after = (posterior_of(atlas, s) for s in (subject, thin.subjects()[kind]))
+            shares, sds = (before["mean"] - after["mean"]) / lost, before["sd"] / before["mean"]
+            row |= {f"SD of {each}, %": 100 * sds[each] for each in SUBFIELDS}
+            row |= {f"CA1's loss found in {each}": shares[each] for each in ("CA1", WHOLE)}
+        print(name, kind, *(f"{value:.3f}" for value in row.values()), flush=True)
+        yield {"kind": kind, **row}
+
+
+def subfields(workspace: Workspace) -> Iterator[Figure]:
+    cases = left_out(DATA, workspace.folder / "subfields")
+    means = pd.DataFrame(row for case in cases for row in _measures(*case)).groupby("kind").mean()
+    for kind, row in means.iterrows():
+        for name, value in row.items():
+            least = LEAST_DICE[kind] if name == "mean Dice of three" else -np.inf
+            yield Figure(f"left-out brain, {kind}: {name}", value, least)
+    ratios = means.filter(like="SD of").apply(lambda sds: sds["T1w+T2w"] / sds["T1w"])
+    yield Figure("left-out brain: SD with the T2 over without, the worst", ratios.max(), most=1)

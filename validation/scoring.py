@@ -21,11 +21,18 @@ def dice(a: BoolArray, b: BoolArray) -> float:
     return 2 * np.count_nonzero(a & b) / (np.count_nonzero(a) + np.count_nonzero(b))
 
 
+def tracing_path(dataset: Path, scan: Path) -> Path:
+    """The labels that were drawn on one of a dataset's T1 files."""
+    name = scan.name.replace("_T1w", "_dseg")
+    return dataset / "derivatives" / "manual" / scan.parent.relative_to(dataset) / name
+
+
 def _tracings(dataset: Path, output: Path) -> Iterator[tuple[str, str, str]]:
     """Each scan's name, and how the paths of its traced labels and of ours begin."""
     for path in sorted(dataset.glob("sub-*/**/*_T1w.nii.gz")):
         stem = str(path.relative_to(dataset)).removesuffix("_T1w.nii.gz")
-        yield Path(stem).name, f"{dataset}/derivatives/manual/{stem}", f"{output}/{stem}"
+        theirs = str(tracing_path(dataset, path)).removesuffix("_dseg.nii.gz")
+        yield Path(stem).name, theirs, f"{output}/{stem}"
 
 
 def hippocampi(dataset: Path, output: Path, method: str = "mcmc") -> pd.DataFrame:

@@ -9,6 +9,7 @@ subfields:
   partial_volume: false
   outline_sd: null
   boundary_sd_mm: 0
+  outlier_share: 0
 sampling:
   sampler: paper
   chains: 1

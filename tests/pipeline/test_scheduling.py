@@ -12,9 +12,7 @@ pytestmark = pytest.mark.workflow
 
 SPARED = {
     "_drop_local_groups": "jobs.py:merge",
-    "_remember_signatures": "inspect.py:_signature_from_function",
     "_look_for_each_script_once": ":process_job",
-    "_skip_unused_environments": "jobs.py:conda_env_spec",
     "streamline_scheduler": "job_scheduler.py:remaining_jobs",
 }
 PROFILED = (

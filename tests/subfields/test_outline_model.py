@@ -16,9 +16,10 @@ from hippobayes.subfields.masks import read_mask
 from hippobayes.subfields.model import read_fit, write_fit
 from hippobayes.subfields.qc import LIMITS, mesh_metrics, outline_metrics
 from hippobayes.subfields.settings import SubfieldSettings
-from hippobayes.subfields.subject import Subject, outlined, template_hippocampus
+from hippobayes.subfields.subject import Subject, outlined
 from hippobayes.subfields.version import model_name
 from hippobayes.tissues.qc import judge
+from hippobayes.tissues.template import template_hippocampus
 from tests.subfields.phantom import (
     MEANS,
     SDS,

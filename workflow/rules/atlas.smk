@@ -23,6 +23,7 @@ rule build_atlas:
         **needs(mem_mb=1000 + 40 * len(TRACINGS), minutes=5 + len(TRACINGS)),
     params:
         vertices=config["atlas"]["vertices"],
+        contrast=config["atlas"]["contrast"],
         code=code_hash("build_atlas.py"),
     script:
         "../scripts/build_atlas.py"

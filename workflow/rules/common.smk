@@ -71,14 +71,30 @@ def corrected_mask(wildcards):
     return STUDY.masks.get(wildcards.scan, {}).get(wildcards.hemi, "")
 
 
+def last_chain_record(scan, hemi, method):
+    if chains_are_apart(workflow):
+        return check_record(LAYOUT, scan, hemi, method, SCHEDULE.tests[-1])
+    return chunk_record(LAYOUT, scan, hemi, method, "all", SCHEDULE.tests[-1])
+
+
+def chunk_span(wildcards):
+    """What decides the draws that a job makes: of all chains to the end, or of one chunk."""
+    if wildcards.chain == "all":
+        schedule = {"tests": list(SCHEDULE.tests), "ends": list(SCHEDULE.chunk_ends)}
+        return schedule | {"stopping": settings_for(StoppingRule, SAMPLING)}
+    end = int(wildcards.end)
+    return {"start": SCHEDULE.chunk_start(end), "tested_at": SCHEDULE.test_before(end)}
+
+
 def chunk_minutes(wildcards):
-    """A scan's SLURM job asks for its steps' sum, and few scans need all of their rounds."""
-    seconds = SCHEDULE.chunk_seconds(int(wildcards.end), SAMPLING_SETTINGS)
-    return (
-        2 + int(2 * seconds / 60)
-        if chains_are_apart(workflow)
-        else 1 + int(len(CHAINS) * seconds / 60)
-    )
+    """Enough for chains that run to their cap, which few do."""
+    slowing = 2 if planned("t2") else 1
+    if wildcards.chain == "all":
+        ends, times = SCHEDULE.chunk_ends, 1.5 * len(CHAINS)
+    else:
+        ends, times = [int(wildcards.end)], 2
+    seconds = sum(SCHEDULE.chunk_seconds(end, SAMPLING_SETTINGS) for end in ends)
+    return 2 + int(slowing * times * seconds / 60)
 
 
 def chunk_threads():

@@ -168,7 +168,7 @@ rule volumes_table:
 
 rule provenance:
     input:
-        scan_records("source"),
+        scan_records("source", *["t2"] * planned("t2")),
     output:
         provenance=PROVENANCE,
         description=LAYOUT.root / "dataset_description.json",

@@ -1,7 +1,7 @@
 # Subfield volumes: a MAP fit for each side, then chains in chunks until they converge.
 #
-# The DAG is static. Every chunk up to the cap is planned, and one after convergence does nothing.
-# One job makes a chunk of all a side's chains, unless they are to be SLURM jobs of their own.
+# One job makes all of a side's chunks and tests, unless they are to be SLURM jobs of their own.
+# Then every chunk up to the cap is planned, and one after convergence does nothing.
 
 from hippobayes.pipeline.sources import fingerprint
 from hippobayes.subfields.files import check_record, chunk_record
@@ -46,6 +46,7 @@ rule label_table:
 rule fit_mesh:
     input:
         tissues=LAYOUT.record("{scan}", "tissues"),
+        t2=[LAYOUT.record("{scan}", "t2")] * planned("t2"),
         atlas=ATLAS,
     output:
         LAYOUT.record("{scan}", "fit-{hemi}"),
@@ -59,6 +60,7 @@ rule fit_mesh:
         **needs(mem_mb=700, minutes=1),
     params:
         settings=settings_for(SubfieldSettings, config["subfields"], without=["masks"]),
+        t2=planned("t2"),
         mask=corrected_mask,
         mask_state=lambda w: fingerprint(corrected_mask(w)),
         code=code_hash("fit_mesh.py"),
@@ -92,11 +94,12 @@ rule sample_chunk:
         previous=lambda w: [
             chunk_record(LAYOUT, w.scan, w.hemi, w.method, w.chain, start)
             for start in [SCHEDULE.chunk_start(int(w.end))]
-            if start
+            if start and w.chain != "all"
         ],
         verdict=lambda w: [
             check_record(LAYOUT, w.scan, w.hemi, w.method, test)
             for test in SCHEDULE.test_before(int(w.end))
+            if w.chain != "all"
         ],
     output:
         chunk_record(LAYOUT, "{scan}", "{hemi}", "{method}", "{chain}", "{end}"),
@@ -110,9 +113,7 @@ rule sample_chunk:
     resources:
         **needs(mem_mb=700, minutes=chunk_minutes),
     params:
-        chains=lambda w: list(CHAINS) if w.chain == "all" else [int(w.chain)],
-        start=lambda w: SCHEDULE.chunk_start(int(w.end)),
-        tested_at=lambda w: SCHEDULE.test_before(int(w.end)),
+        span=chunk_span,
         settings=settings_for(SamplerSettings, SAMPLING, without=["fixed_intensities"]),
         seed=config["seed"],
         code=code_hash("sample_chunk.py"),
@@ -124,7 +125,7 @@ rule check_convergence:
     input:
         chunks=lambda w: [
             chunk_record(LAYOUT, w.scan, w.hemi, w.method, chain, w.end)
-            for chain in (CHAINS if chains_are_apart(workflow) else ["all"])
+            for chain in CHAINS
         ],
         verdict=lambda w: [
             check_record(LAYOUT, w.scan, w.hemi, w.method, test)
@@ -151,8 +152,8 @@ rule check_convergence:
 
 rule posterior:
     input:
-        [
-            check_record(LAYOUT, "{scan}", hemi, method, SCHEDULE.tests[-1])
+        lambda w: [
+            last_chain_record(w.scan, hemi, method)
             for hemi in HEMISPHERES
             for method in METHODS
         ],

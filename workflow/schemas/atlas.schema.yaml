@@ -14,10 +14,14 @@ properties:
     items: {type: string, format: path}
     default: []
   scans:
-    description: The T1 scan of each of those label images, in the same order. Optional.
+    description: The scan of each of those label images, in the same order. Optional.
     type: array
     items: {type: string, format: path}
     default: []
+  contrast:
+    description: What kind those scans are.
+    enum: [T1w, T2w]
+    default: T1w
   table:
     description: The table that names the values in those label images.
     type: [string, "null"]

@@ -12,15 +12,15 @@ properties:
     minimum: 1
     default: 4
   warmup:
-    description: Draws that tune the mass and the step size, and are discarded.
+    description: Draws that tune the step sizes, and are discarded.
     type: integer
     minimum: 1
-    default: 30
+    default: 12
   first_draws:
-    description: Draws before the first test of convergence. Each later one comes at twice the last.
+    description: Draws before the first test of convergence. Each later one comes at half as many again.
     type: integer
     minimum: 8
-    default: 200
+    default: 90
   min_draws:
     description: Go on to at least this many draws, converged or not. Raising it extends the chains.
     type: integer
@@ -54,7 +54,7 @@ properties:
     description: Mean length of a trajectory of the `standard` sampler.
     type: integer
     minimum: 1
-    default: 36
+    default: 24
   trajectories:
     description: Trajectories of each kind between two draws of the mesh.
     type: integer

@@ -48,6 +48,14 @@ properties:
     minimum: 0
     maximum: 1
     default: 0.07
+  outlier_share:
+    description: >-
+      The prior weight of each tissue where the atlas does not expect it, as in a cyst or a vessel.
+      It bounds one voxel's pull on the mesh; 0 is the paper's model.
+    type: number
+    minimum: 0
+    maximum: 0.1
+    default: 0.01
   masks:
     description: A folder of hippocampi that you traced or mended, used in place of the learnt outline.
     type: [string, "null"]

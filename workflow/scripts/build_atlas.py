@@ -6,5 +6,6 @@ from hippobayes.pipeline.jobs import begin
 
 begin(snakemake)
 labels, scans = ([Path(path) for path in snakemake.input[name]] for name in ("labels", "scans"))
-atlas = build_atlas(labels, Path(snakemake.input.table), scans, snakemake.params.vertices, print)
+table, params = Path(snakemake.input.table), snakemake.params
+atlas = build_atlas(labels, table, scans, params.vertices, print, params.contrast)
 save_atlas(Path(snakemake.output[0]), atlas)

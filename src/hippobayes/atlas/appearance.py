@@ -17,6 +17,7 @@ _FRACTIONS = np.array(list(TISSUES.values()))  # (tissues, 3); the pure GM, WM a
 _PRIOR_POINTS = 20.0
 _DOUBT = 0.1  # added to each tissue's prior at blank points, since the guide only guesses there
 _MIXED_RANGE = 0.6  # a mixture's voxels spread evenly over this share of the way between tissues
+_FLUID_GAP = {"T1w": 1.3, "T2w": 2.0}  # from grey matter, over that of white on the other side
 _ROUNDS = 20
 _LEAST_POINTS = 10  # of an added class in one scan
 
@@ -32,12 +33,13 @@ def tissue_gaussians(
     values, priors = values[np.isfinite(values)], priors[np.isfinite(values)].T
     sure = priors[:2] ** 4
     grey, white = sure @ values / sure.sum(axis=1)
-    if not grey < white:
+    if not (grey < white if tracing.contrast == "T1w" else grey > white):
         raise InputError(
-            f"{tracing.name}: its scan is not T1-weighted, or is not the one that was labelled"
+            f"{tracing.name}: its scan is not {tracing.contrast[:2]}-weighted, or is not the one "
+            "that was labelled; --contrast says which kind the scans are"
         )
     # A young brain has too little CSF here for the guide to find, so its start is extrapolated.
-    means = _FRACTIONS @ [grey, white, grey - 1.3 * (white - grey)]
+    means = _FRACTIONS @ [grey, white, grey - _FLUID_GAP[tracing.contrast] * (white - grey)]
     count = np.full(len(TISSUES), _PRIOR_POINTS)
     prior = NormalGamma(means, count, count / 2, count / 2 * ((white - grey) / 5) ** 2)
     mixture, gaussians = Mixture(values, priors, prior), prior.mode()
@@ -65,6 +67,7 @@ def with_learnt_classes(
     """Each added class as the mix of tissues that is as bright as it is at (points, 3).
 
     A thin layer is mostly partial volume, so it looks less like its own tissue than a table says.
+    Scans of one contrast say nothing of the other, which keeps the table's tissue.
     """
 
     def learnt(entry: IntensityClass) -> IntensityClass:
@@ -73,12 +76,19 @@ def with_learnt_classes(
         for tracing, gaussians in scanned:
             values = tracing.intensities_at(points[np.isin(tracing.labels_at(points), members)])
             if np.isfinite(values).sum() >= _LEAST_POINTS:
-                grey, white, fluid = gaussians.means[:3]
-                levels.append(np.interp(np.nanmedian(values), [fluid, grey, white], [-1, 0, 1]))
+                sign = np.sign(gaussians.means[1] - gaussians.means[0])
+                rising = sign * gaussians.means[[2, 0, 1]]
+                levels.append(np.interp(sign * np.nanmedian(values), rising, [-1, 0, 1]))
         if not levels:
             return entry
         level = float(np.median(levels))
-        return replace(entry, tissue=(1 - abs(level), max(level, 0.0), max(-level, 0.0)))
+        mix = 1 - abs(level), max(level, 0.0), max(-level, 0.0)
+        is_t1 = scanned[0][0].contrast == "T1w"
+        return (
+            replace(entry, tissue=mix, t2_tissue=entry.tissue)
+            if is_t1
+            else replace(entry, t2_tissue=mix)
+        )
 
     classes = (entry if entry.name in TISSUES else learnt(entry) for entry in protocol.classes)
     return replace(protocol, classes=tuple(classes))

@@ -33,10 +33,12 @@ def build_atlas(
     scans: Sequence[Path] = (),
     vertex_count: int = MeshSettings.vertex_count,
     report: Callable[[str], None] = lambda line: None,
+    contrast: str = "T1w",
 ) -> Atlas:
-    """Learn an atlas from label images that `table` describes, and their T1 `scans` if given.
+    """Learn an atlas from label images that `table` describes, and their `scans` if given.
 
     Left and right are pooled. `report` is told of progress, and of anything that is left out.
+    The scans' `contrast` is ``T1w`` or ``T2w``.
     """
     if scans and len(scans) != len(labels):
         raise InputError(
@@ -46,7 +48,7 @@ def build_atlas(
     protocol, default = read_protocol(table), load_atlas(default_atlas_path())
     settings = MeshSettings(vertex_count=vertex_count, smoothing_mm=_SMOOTHING_MM)
     guide = guide_from(default, settings.spacing_mm)
-    examples = _place_all(labels, scans, protocol, guide, report)
+    examples = _place_all(labels, scans, contrast, protocol, guide, report)
     inside = np.array([label.in_hippocampus for label in protocol.labels])
     first = mesh_labels(guide.grid, average(examples, guide.grid), inside, settings)
     group, estimated = register(
@@ -58,6 +60,7 @@ def build_atlas(
         "made_by": "atlas build",
         "label_images": [path.name for path in labels],
         "scans": [path.name for path in scans],
+        "contrast": contrast,
         "hippocampi": len(examples),
     }
     prior: Group | Atlas = default
@@ -97,6 +100,7 @@ def _in_scan_units(group: Group, stretch: float) -> Group:
 def _place_all(
     labels: Sequence[Path],
     scans: Sequence[Path],
+    contrast: str,
     protocol: Protocol,
     guide: Guide,
     report: Callable[[str], None],
@@ -106,7 +110,9 @@ def _place_all(
     examples, problems = [], Problems()
     for number, path in enumerate(labels):
         with problems.gathered():
-            for tracing in read_tracings(path, scans[number] if scans else None, protocol):
+            for tracing in read_tracings(
+                path, scans[number] if scans else None, protocol, contrast
+            ):
                 examples.append(place(tracing, protocol, guide))
                 report(f"placed {tracing.name}")
     problems.raise_any()

@@ -34,6 +34,7 @@ class IntensityClass:
     name: str
     tissue: tuple[float, float, float]  # expected fractions of GM, WM and CSF
     uniform: bool = False  # expected to vary as little as white matter does, whatever its tissue
+    t2_tissue: tuple[float, float, float] | None = None  # what a T2 shows, if that differs
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ class Atlas:
     variation: Variation
     provenance: dict[str, Any] = field(default_factory=dict)  # how it was made; plain JSON
     follows_outline: bool = False  # its whole hippocampus is what the learnt outline draws
+    # (vertices,): the share of the hippocampus's grey matter that is the stratum which a T2 shows
+    # dark. None where the stratum is a label of its own, or unknown.
+    stratum: FloatArray | None = None
 
     @property
     def label_classes(self) -> IntArray:
@@ -103,6 +107,8 @@ def save_atlas(path: Path, atlas: Atlas) -> None:
         "tetrahedra": atlas.tetrahedra.astype(np.int32),
         "probabilities": atlas.probabilities.astype(np.float32),
     }
+    if atlas.stratum is not None:
+        arrays["stratum"] = atlas.stratum.astype(np.float32)
     header = {
         "stiffness": atlas.stiffness,
         "labels": [asdict(label) for label in atlas.labels],
@@ -124,16 +130,22 @@ def load_atlas(path: Path) -> Atlas:
             arrays["probabilities"].astype(np.float64),
             float(header["stiffness"]),
             tuple(Label(**label) for label in header["labels"]),
-            tuple(IntensityClass(**c | {"tissue": tuple(c["tissue"])}) for c in header["classes"]),
+            tuple(map(_stored_class, header["classes"])),
             Variation(**header["variation"]),
             header["provenance"],
-            header.get("follows_outline", False),  # from format 3
+            header.get("follows_outline", False),  # this and the next are from format 3
+            arrays.get("stratum"),
         )
         _check(atlas)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a usable atlas: {error}") from error
     totals = atlas.probabilities.sum(axis=1, keepdims=True)
     return replace(atlas, probabilities=atlas.probabilities / totals)
+
+
+def _stored_class(fields: dict[str, Any]) -> IntensityClass:
+    tuples: dict[str, Any] = {name: tuple(v) for name, v in fields.items() if isinstance(v, list)}
+    return IntensityClass(**fields | tuples)
 
 
 def check_labels(labels: tuple[Label, ...], classes: tuple[IntensityClass, ...]) -> None:
@@ -153,8 +165,11 @@ def check_labels(labels: tuple[Label, ...], classes: tuple[IntensityClass, ...])
     if sorted({label.intensity_class for label in labels}) != sorted(c.name for c in classes):
         raise ValueError("the intensity classes are not those that the labels name")
     for entry in classes:
-        if len(entry.tissue) != 3 or min(entry.tissue) < 0 or not np.isclose(sum(entry.tissue), 1):
-            raise ValueError(f"the tissue of '{entry.name}' is not three fractions that sum to one")
+        for tissue in (entry.tissue, entry.t2_tissue or entry.tissue):
+            if len(tissue) != 3 or min(tissue) < 0 or not np.isclose(sum(tissue), 1):
+                raise ValueError(
+                    f"the tissue of '{entry.name}' is not three fractions summing to 1"
+                )
 
 
 def _check(atlas: Atlas) -> None:
@@ -168,5 +183,10 @@ def _check(atlas: Atlas) -> None:
         raise ValueError("a tetrahedron is flat or inside out")
     if not ((probabilities >= 0).all() and np.allclose(probabilities.sum(axis=1), 1, atol=1e-4)):
         raise ValueError("the probabilities at a vertex do not sum to one")
+    shares = atlas.stratum
+    if shares is not None and not (
+        shares.shape == (count,) and 0 <= shares.min() <= shares.max() <= 1
+    ):
+        raise ValueError("its stratum is not a share at each vertex")
     if not (atlas.stiffness > 0 and atlas.variation.sd_mm >= 0 and atlas.variation.length_mm > 0):
         raise ValueError("its stiffness and variation must be positive")

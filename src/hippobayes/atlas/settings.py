@@ -9,5 +9,6 @@ class AtlasSettings:
     path: str | None = None
     labels: Sequence[str] = ()
     scans: Sequence[str] = ()
+    contrast: str = "T1w"
     table: str | None = None
     vertices: int = 3500

@@ -30,12 +30,14 @@ class Tracing:
     labels: Image  # positions in the protocol's labels, or BLANK
     hippocampus: FloatArray  # (points, 3) mm, its voxels
     scan: Image | None = None
+    contrast: str = "T1w"  # of the scan, or "T2w"
 
     def moved(self, matrix: FloatArray) -> "Tracing":
         """In another frame, to which the (4, 4) `matrix` leads."""
         scan = self.scan and replace(self.scan, affine=matrix @ self.scan.affine)
         labels = replace(self.labels, affine=matrix @ self.labels.affine)
-        return Tracing(self.name, labels, apply_affine(matrix, self.hippocampus), scan)
+        hippocampus = apply_affine(matrix, self.hippocampus)
+        return replace(self, labels=labels, hippocampus=hippocampus, scan=scan)
 
     def labels_at(self, points: FloatArray) -> IntArray:
         return nearest(self.labels, points, BLANK)
@@ -61,16 +63,15 @@ def nearest(image: Image, points: FloatArray, beyond: float | None = None) -> Ar
     return values
 
 
-def read_tracings(labels: Path, scan: Path | None, protocol: Protocol) -> list[Tracing]:
-    """The one or two hippocampi in a label image, with the same parts of its T1 `scan`."""
-    image, t1 = read_labels(labels), None
-    if scan is not None:
-        stored = read_scan(scan)
-        t1 = replace(
-            stored.image, data=stored.image.data * np.float32(stored.slope) + stored.intercept
-        )
+def read_tracings(
+    labels: Path, scan: Path | None, protocol: Protocol, contrast: str = "T1w"
+) -> list[Tracing]:
+    """The one or two hippocampi in a label image, with the same parts of its `scan`."""
+    image, signal = read_labels(labels), read_scan(scan).scaled() if scan else None
     tracings = [
-        cut_out(f"{labels} ({hemi})", image, hemi, points, protocol, t1)
+        replace(
+            cut_out(f"{labels} ({hemi})", image, hemi, points, protocol, signal), contrast=contrast
+        )
         for hemi, points in _hippocampi(image, protocol, labels).items()
     ]
     for tracing in tracings if scan else []:

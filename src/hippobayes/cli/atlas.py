@@ -40,7 +40,10 @@ def _add_build(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--table", type=Path, required=True, help="columns index, name and in_hippocampus"
     )
-    parser.add_argument("--scans", default=[], help="their T1 scans, in the same order", **images)
+    parser.add_argument("--scans", default=[], help="their scans, in the same order", **images)
+    parser.add_argument(
+        "--contrast", choices=["T1w", "T2w"], default="T1w", help="of those scans (default: T1w)"
+    )
     parser.set_defaults(handler=build)
 
 
@@ -68,7 +71,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 def build(args: argparse.Namespace) -> int:
     from hippobayes.atlas.build import build_atlas
 
-    make = partial(build_atlas, args.labels, args.table, args.scans)
+    make = partial(build_atlas, args.labels, args.table, args.scans, contrast=args.contrast)
     return _write(args, make, [*args.labels, args.table, *args.scans])
 
 

@@ -36,6 +36,7 @@ _FLAG_KEYS = {
     "participants": "participants",
     "participant_label": "participant_labels",
     "masks": "subfields.masks",
+    "t2": "t2.use",
     "group": "groups.column",
     "positive": "groups.positive",
     "control": "groups.control",
@@ -96,6 +97,9 @@ def _add_study_options(group: Any) -> None:
     )
     group.add_argument(
         "--masks", metavar="FOLDER", help="hippocampi that you traced or mended, named by scan"
+    )
+    group.add_argument(
+        "--t2", action="store_true", default=None, help="use each visit's T2 scan as well"
     )
     group.add_argument("--group", metavar="COLUMN", help="the column of diagnoses")
     group.add_argument("--positive", metavar="VALUE", help="what means disease", **_SEVERAL)

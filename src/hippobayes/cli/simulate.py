@@ -27,6 +27,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     parser.add_argument(
         "--visits", metavar="N", type=_count, default=1, help="a year apart (default: 1)"
     )
+    parser.add_argument("--t2", action="store_true", help="give each visit a T2 slab too")
     parser.add_argument("--seed", type=_count, default=0, help="gives other people (default: 0)")
     parser.set_defaults(handler=_simulate)
 
@@ -43,10 +44,10 @@ def _simulate(arguments: argparse.Namespace) -> int:
     asked = {group: getattr(arguments, option) for option, group in _GROUPS.items()}
     sizes = DEMO_SIZES | {group: size for group, size in asked.items() if size is not None}
     folder = arguments.output
-    scans = write_cohort(folder, arguments.seed, sizes, arguments.visits)
+    scans = write_cohort(folder, arguments.seed, sizes, arguments.visits, arguments.t2)
     for done, scan in enumerate(scans, start=1):
         print(f"simulated {scan} ({done} of {arguments.visits * sum(sizes.values())})", flush=True)
     groups = " --group group --positive AD --control CN" if sizes["AD"] and sizes["CN"] else ""
     print(f"True volumes: {truth_path(folder)}")
-    print(f"Next: hippobayes run {shlex.quote(str(folder))} OUTPUT{groups}")
+    print(f"Next: hippobayes run {shlex.quote(str(folder))} OUTPUT{groups}{' --t2' * arguments.t2}")
     return 0

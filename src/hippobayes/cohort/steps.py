@@ -26,7 +26,7 @@ def norms_step(
     `changes` is the table of what registration found between visits, if that was run.
     """
     study = ScanStudy.read(layout, usable, settings)
-    fitted = describe_scans(study, ScanStudy.read(layout, members, settings).scans, changes)
+    fitted = describe_scans(study, ScanStudy.read(layout, members, settings), changes)
     files = [write_freesurfer_table(study)]
     if fitted:
         files.append(adjustment_path(layout))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hippobayes.datasets.dates import iso_date
-from hippobayes.datasets.dicom import T1_NAME, holds_dicom
+from hippobayes.datasets.dicom import T1_NAME, T2_NAME, holds_dicom
 from hippobayes.datasets.files import images_among, subfolders
 from hippobayes.datasets.found import Discovery, named
 
@@ -58,6 +58,8 @@ def find_adni(source: Path, folders: list[Path]) -> Discovery:
             name = f"{person.participant}_ses-{each.date[:10].replace('-', '')}"
             dated = replace(person, date=each.date, date_source="ADNI folder")
             found.scans.append(replace(dated, name=name, path=str(each.path)))
+            that_day = (other for other in series if other.date[:10] == each.date[:10])
+            found.t2[name] = [other.path for other in that_day if T2_NAME.search(other.description)]
     return found
 
 

@@ -1,4 +1,4 @@
-"""DICOM folders: recognising them, and converting their one T1 series with dcm2niix."""
+"""DICOM folders: recognising them, and converting their T1 or T2 series with dcm2niix."""
 
 import os
 import re
@@ -17,6 +17,11 @@ MAX_FOLDER_BYTES = 8 * 2**30
 _FEWEST_SLICES = 16  # fewer make a localiser
 _FILES_TRIED = 8
 T1_NAME = re.compile(r"t1|mp[-_ ]?2?rage|spgr|bravo|tfl3d|tfe", re.IGNORECASE)
+T2_NAME = re.compile(
+    r"^(?!.*(flair|dark.?fluid|star|\*|swi|gre|ffe|t1|locali[sz]er|scout|diff|dti|bold))"
+    r".*(t2|tse|fse|hipp)",
+    re.IGNORECASE,
+)
 # dcm2niix's statuses. With the last two, it has converted what it could.
 _FAILURE, _NO_FILES, _CORRUPT_FILE, _SOME_SERIES_FAILED, _INCOMPLETE_VOLUMES = 1, 2, 4, 8, 10
 
@@ -34,12 +39,7 @@ def holds_dicom(folder: Path, *, below: bool) -> bool:
 
 def convert_series(folder: Path, output: Path) -> Record:
     """Write the T1 volume in `folder` as `output` (``.nii.gz``)."""
-    size = sum(path.stat().st_size for path in files_under(folder) if path.exists())
-    if size > MAX_FOLDER_BYTES:
-        raise ScanError(
-            f"{folder}: holds {size / 2**30:.0f} GB, and the limit is {MAX_FOLDER_BYTES >> 30} GB; "
-            "give the folder of the T1 series alone"
-        )
+    _require_small(folder, "T1")
     output.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=output.parent) as scratch:
         headers = read_series(folder)
@@ -53,6 +53,39 @@ def convert_series(folder: Path, output: Path) -> Record:
             shutil.move(chosen, partial)
     texts = {"scanner": series.scanner} if series and series.scanner else {}
     return Record(warnings=warnings + choice, files=[output], texts=texts)
+
+
+def convert_t2_series(folder: Path, scratch: Path) -> list[tuple[str, Path]]:
+    """The description of each T2 in `folder`, and its file in the empty folder `scratch`.
+
+    A lone series counts unless it is named as a T1. Gaps or a lost end raise `ScanError`.
+    """
+    _require_small(folder, "T2")
+    headers = read_series(folder)
+    names = {number: series.description for number, series in headers.items()}
+    wanted = {n for n, name in names.items() if T2_NAME.search(name)}
+    if not (
+        wanted := wanted or {n for n in names if len(names) == 1 and not T1_NAME.search(names[n])}
+    ):
+        return []
+    damaged = [path.name for number in wanted for path in headers[number].cut_short]
+    converted, _ = _run_dcm2niix(folder.absolute(), scratch.absolute(), damaged)
+    own = [path for path in converted if _number(path) in wanted]
+    if not own or any("_Eq_1" in path.name for path in own):
+        fault = "has unevenly spaced slices" if own else "could not be converted"
+        raise ScanError(f"{folder}: the series {listing(names[n] for n in wanted)} {fault}")
+    for path in own:
+        _require_whole(path, headers[_number(path)], folder)
+    return [(names[_number(path)] or folder.name, path) for path in own]
+
+
+def _require_small(folder: Path, contrast: str) -> None:
+    size = sum(path.stat().st_size for path in files_under(folder) if path.exists())
+    if size > MAX_FOLDER_BYTES:
+        raise ScanError(
+            f"{folder}: holds {size / 2**30:.0f} GB, and the limit is {MAX_FOLDER_BYTES >> 30} GB; "
+            f"give the folder of the {contrast} series alone"
+        )
 
 
 def _run_dcm2niix(folder: Path, scratch: Path, damaged: list[str]) -> tuple[list[Path], list[str]]:
@@ -115,6 +148,8 @@ def _t1_series(
             f"{folder}: holds several series ({listing(names.values())}); "
             "give the folder of the T1 series alone"
         )
+    if all(T2_NAME.search(names[path]) for path in volumes if path not in named_t1):
+        return named_t1[0], warnings
     choice = f"of {len(volumes)} DICOM series, '{names[named_t1[0]]}' was taken as T1"
     return named_t1[0], [*warnings, choice]
 

@@ -14,6 +14,7 @@ from hippobayes.datasets.found import Discovery, named
 from hippobayes.datasets.freesurfer import find_subjects, subject_scan
 from hippobayes.datasets.oasis import find_oasis
 from hippobayes.datasets.path_table import find_listed
+from hippobayes.datasets.t2_scans import is_named_t2, visit_of
 from hippobayes.errors import InputError
 from hippobayes.io.names import SCAN_PATTERN, natural_order
 from hippobayes.io.problems import Problems
@@ -112,9 +113,14 @@ def _loose_scans(source: Path, folders: list[Path], problems: Problems) -> Disco
 
 
 def _t1_images(images: list[Path], found: Discovery) -> list[Path]:
-    others = list(filter(is_other_contrast, images))
+    others = [path for path in images if is_other_contrast(path) or _is_t2_of(path, images)]
     found.passed_over.update(dict.fromkeys(map(str, others), "its name is that of no T1 scan"))
     return [path for path in images if path not in others]
+
+
+def _is_t2_of(path: Path, images: list[Path]) -> bool:
+    """As ``ann_T2.nii`` is beside ``ann_T1.nii``."""
+    return is_named_t2(path) and any(o != path and visit_of(o) == visit_of(path) for o in images)
 
 
 def _named_by_file(path: Path) -> Scan:

@@ -46,9 +46,7 @@ def find_listed(source: Path, id_column: str | None, problems: Problems) -> Disc
     return found
 
 
-def _in_row(table: Table, line: int, id_column: str | None, session_column: str | None) -> Scan:
-    row = table.cells.loc[line].dropna()
-    written = row[table.column("path")]
+def listed_path(table: Table, line: int, written: str) -> Path:
     path = table.path.parent / Path(written).expanduser()
     if not path.exists():
         path = table.path.parent / PureWindowsPath(written).as_posix()
@@ -57,6 +55,12 @@ def _in_row(table: Table, line: int, id_column: str | None, session_column: str 
             f"{table.path}, line {line}: '{written}' does not exist "
             "(a relative path starts from the table's folder)"
         )
+    return path
+
+
+def _in_row(table: Table, line: int, id_column: str | None, session_column: str | None) -> Scan:
+    row = table.cells.loc[line].dropna()
+    path = listed_path(table, line, row[table.column("path")])
     if id_column and id_column not in row:
         raise InputError(f"{table.path}, line {line}: has a path but no ID")
     identifier = row[id_column] if id_column else T1_SUFFIX.sub("", stem(path))

@@ -38,8 +38,12 @@ class ArchiveFormat:
     ) -> None:
         stamped = {**(header or {}), "kind": self.kind, "format_version": self.version}
         members: dict[str, Any] = {**arrays, "header": np.array(json.dumps(stamped))}
-        with atomic_path(path) as partial, partial.open("wb") as file:
-            (np.savez_compressed if compress else np.savez)(file, **members)
+        # As numpy.savez does, but for the level: its own takes thrice the time to save a tenth.
+        method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+        with atomic_path(path) as partial, zipfile.ZipFile(partial, "w", method, True, 1) as file:
+            for name, array in members.items():
+                with file.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
 
     def read(self, path: Path, only: Collection[str] | None = None) -> Archive:
         """Load all arrays, or `only` those named."""

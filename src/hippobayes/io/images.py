@@ -51,6 +51,13 @@ class StoredScan:
     intercept: float
     warnings: list[str]
 
+    def scaled(self) -> Image:
+        """The signal, in single precision."""
+        data = self.image.data.astype(np.float32)
+        data *= self.slope
+        data += self.intercept
+        return Image(data, self.image.affine)
+
 
 def read_image(path: Path) -> Image:
     """Read an image with its scaling applied. Unscaled values keep their stored type."""

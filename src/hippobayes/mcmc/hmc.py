@@ -67,6 +67,22 @@ def hmc(
     return proposal if rng.random() < acceptance else state, Transition(acceptance, taken)
 
 
+def unadjusted_hmc(
+    state: State, energy: Energy, metric: Metric, step: float, steps: int, rng: np.random.Generator
+) -> State:
+    """A trajectory that is never rejected, and so serves only to leave a start.
+
+    It ends early where its error grows beyond what a start far from equilibrium explains.
+    """
+    momentum = metric.momentum(rng)
+    most = _hamiltonian(state, momentum, metric) + 10 + step**2 * len(momentum) / 2
+    for proposal, half in islice(_leapfrog(state, momentum, energy, metric, step), steps):
+        if _hamiltonian(proposal, half, metric, step) > most:
+            break
+        state = proposal
+    return state
+
+
 def windowed_hmc(
     state: State,
     energy: Energy,

@@ -1,6 +1,5 @@
 """Mass matrices. One that resembles the energy's Hessian lets all directions move at one pace."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -36,11 +35,6 @@ class BlockMetric:
 
     blocks: FloatArray  # (n, 3, 3)
     dense: FloatArray  # (m, m)
-
-    @classmethod
-    def mean(cls, metrics: Sequence["BlockMetric"]) -> "BlockMetric":
-        blocks, dense = zip(*((metric.blocks, metric.dense) for metric in metrics), strict=True)
-        return cls(np.mean(blocks, axis=0), np.mean(dense, axis=0))
 
     @cached_property
     def _roots(self) -> tuple[FloatArray, FloatArray]:

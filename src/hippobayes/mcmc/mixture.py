@@ -3,6 +3,7 @@
 `priors` is (classes, points) throughout, and `values` (points,), both float32.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,13 @@ class Gaussians:
     def position(self) -> FloatArray:
         """(μ, log σ²), in which the sampler and the optimiser move."""
         return np.concatenate([self.means, np.log(self.variances)])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Gaussians"]) -> "Gaussians":
+        return cls(*np.hstack([(part.means, part.variances) for part in parts]))
+
+    def __getitem__(self, classes: slice) -> "Gaussians":
+        return Gaussians(self.means[classes], self.variances[classes])
 
     def scores(self, values: FloatArray) -> FloatArray:
         """(classes, points): distances from each mean, in SDs."""
@@ -93,8 +101,8 @@ def is_representable(position: FloatArray) -> bool:
 def move_gaussians(
     gaussians: Gaussians, energy: Energy, metric: Metric, rng: np.random.Generator
 ) -> Gaussians:
-    """One short Hamiltonian trajectory."""
-    step = rng.uniform(0.3, 0.6)
+    """One Hamiltonian trajectory, of over a quarter period: it tends to end beyond the mean."""
+    step = rng.uniform(0.6, 0.95)
     state, _ = hmc(State.at(gaussians.position, energy), energy, metric, step, 3, rng)
     return Gaussians.at(state.position)
 

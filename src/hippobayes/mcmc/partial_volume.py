@@ -87,23 +87,29 @@ class BlendLikelihood:
     """The likelihood of some voxels under each blend, tabulated by intensity and outline.
 
     `outline`, (points,) from 0 to 1, is the share inside plus a Gaussian error of SD `outline_sd`.
+    Without that or any pair, the mixture `is_plain`, and each voxel has a row of its own.
     """
 
     def __init__(
         self, blends: Blends, values: FloatArray, outline: FloatArray | None, outline_sd: float
     ) -> None:
         self.blends, self.values = blends, values
-        self.intensities, rows = _binned(values, values.min(), values.max(), _INTENSITY_BINS)
-        self._columns: IntArray = np.zeros(len(values), np.int32)
+        self.is_plain = outline is None and not len(blends.pairs)
+        self.intensities, self.rows = (
+            (values, np.arange(len(values), dtype=np.int32))
+            if self.is_plain
+            else _binned(values, values.min(), values.max(), _INTENSITY_BINS)
+        )
+        self.columns: IntArray = np.zeros(len(values), np.int32)
         factors = np.ones((len(blends.weights), 1))
         if outline is not None:
-            shares, self._columns = _binned(outline, 0, 1, _OUTLINE_BINS)
+            shares, self.columns = _binned(outline, 0, 1, _OUTLINE_BINS)
             errors = shares - (blends.fractions @ blends.inside)[:, None]
             factors = np.exp(-0.5 * np.minimum((errors / outline_sd) ** 2, 40)) + _BLUNDERS
-        self.bins = rows * factors.shape[1] + self._columns
-        self._factors = (factors * blends.weights[:, None]).astype(np.float32)
+        self.bins = self.rows * factors.shape[1] + self.columns
+        self.factors = (factors * blends.weights[:, None]).astype(np.float32)
         membership = np.eye(blends.components.max() + 1, dtype=np.float32)[blends.components]
-        spread = self._factors[:, :, None] * membership[:, None]
+        spread = self.factors[:, :, None] * membership[:, None]
         self._to_table, self._count = spread.reshape(len(spread), -1), membership.shape[1]
 
     def table(self, gaussians: Gaussians) -> FloatArray:
@@ -121,7 +127,7 @@ class BlendLikelihood:
         """(blends, points): the posterior of what each of some `points` holds."""
         joint = self.blends.gaussians(gaussians).densities(self.values[points])
         joint *= np.ascontiguousarray(priors[points].T)[self.blends.components]
-        joint *= self._factors.take(self._columns[points], axis=1)
+        joint *= self.factors.take(self.columns[points], axis=1)
         joint /= joint.sum(axis=0) + np.float32(1e-37)
         return joint
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mcmc.hmc import Energy
@@ -124,8 +125,9 @@ class MeshEnergy:
 
         Each free vertex has a block, and the amplitudes share one.
         """
-        weights, slopes = self.likelihood.sensitivities()
-        slopes = slopes * np.float32(np.sqrt(self.likelihood.tempering))
+        parts = [(image.sensitivities(), image.tempering) for image in self.likelihood.images]
+        weights = sparse.vstack([weights for (weights, _), _ in parts], "csr")
+        slopes = np.vstack([own * np.float32(tempering**0.5) for (_, own), tempering in parts])
         outer = (slopes[:, :, None] * slopes[:, None, :]).reshape(-1, 9)
         blocks = self.prior.curvature + (weights.power(2).T @ outer).reshape(-1, 3, 3)
         count = self.mesh.modes.shape[1]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mesh import kernel_points, kernel_tetrahedra, kernel_tracking
-from hippobayes.mesh.geometry import OUTSIDE, face_neighbours, locate, signed_volumes
+from hippobayes.mesh.geometry import OUTSIDE, Location, face_neighbours, locate, signed_volumes
 from hippobayes.numerics.simd import LANES
 
 _LEAST_LIKELIHOOD = 1e-25  # keeps an impossible point's logarithm finite
@@ -26,9 +26,9 @@ def aligned_zeros(*shape: int) -> FloatArray:
     return spare[start : start + size].reshape(shape)
 
 
-def padded(rows: FloatArray) -> FloatArray:
-    """A float32 copy with zero columns added up to a multiple of four."""
-    result = aligned_zeros(len(rows), -(-rows.shape[1] // 4) * 4)
+def padded(rows: FloatArray, multiple: int = 4) -> FloatArray:
+    """A float32 copy with zero columns added up to a `multiple`."""
+    result = aligned_zeros(len(rows), -(-rows.shape[1] // multiple) * multiple)
     result[:, : rows.shape[1]] = rows
     return result
 
@@ -95,11 +95,91 @@ class DeformationPrior:
         return blocks + np.trace(blocks, axis1=1, axis2=2)[:, None, None] * np.eye(3)
 
 
-class MixtureLikelihood:
-    """−`tempering` × Σ log Σ_k p_i(k | mesh) L_ik, over fixed points i inside a convex mesh.
+class TrackedPoints:
+    """Fixed points i in a moving mesh, with the term −`tempering` × Σ log Σ_k p_i(k | mesh) L_ik.
 
-    It tracks the points from one call to the next, so it is fast for small moves. The tracking is
+    They are tracked from one move to the next, which is fast for small moves. The tracking is
     state: `owners` must be restored for a run to continue to the bit.
+    """
+
+    def __init__(
+        self,
+        mesh: kernel_tracking.MixtureTables,
+        vertices: FloatArray,
+        points: FloatArray,
+        tempering: float,
+        owners: IntArray | None,
+    ) -> None:
+        if owners is None:
+            owners = locate(vertices, mesh.tetrahedra, points).owners
+        inside = (owners >= 0) & (owners < len(mesh.tetrahedra))
+        if len(owners) != len(points) or not inside.all():
+            raise ValueError("some points lie outside the mesh")
+        self.tempering = tempering
+        self._mixture, self._vertices = mesh, len(vertices)
+        self._points = _as_points(points, owners)
+        self.owners = self._points.owners[: len(points)]
+        lanes, numbers, walking = np.zeros((3, kernel_tracking.TILE * LANES), np.int32)
+        self._strays = kernel_tracking.Strays(
+            lanes, numbers, walking, _as_points(points[:1], owners[:1])
+        )
+        self.set_mixture(np.ones((len(vertices), 1)), np.ones((1, 1)), np.zeros_like(owners))
+
+    def set_mixture(
+        self, probabilities: FloatArray, likelihoods: FloatArray, rows: IntArray | None = None
+    ) -> None:
+        """Set p, (vertices, classes), and L: (points, classes), or a table and each point's row."""
+        rows = np.arange(len(likelihoods)) if rows is None else rows
+        if (
+            probabilities.shape != (self._vertices, likelihoods.shape[1])
+            or len(rows) != len(self.owners)
+            or not 0 <= rows.min() <= rows.max() < len(likelihoods)
+        ):
+            raise ValueError("the mixture's shapes do not match the mesh and the points")
+        self._mixture = self._mixture._replace(
+            probabilities=padded(probabilities),
+            likelihoods=padded(np.maximum(likelihoods, _LEAST_LIKELIHOOD)),
+            rows=np.ascontiguousarray(rows, np.int32),
+        )
+        kernel_tracking.refresh(self._mixture, self._points)
+
+    def location(self) -> Location:
+        """Where the points are in the mesh, as it was last."""
+        weights = kernel_points.barycentric_weights(self._mixture, self._points)
+        corners = self._mixture.tetrahedra.take(self.owners, axis=0)
+        return Location(self.owners, corners, weights[: len(corners)])
+
+    def interpolate(self, values: FloatArray) -> FloatArray:
+        """(vertices, columns) to (points, columns), where the mesh was last."""
+        if len(values) != self._vertices:
+            raise ValueError("there must be a row of values for each vertex")
+        at, rows = self.location(), padded(values, LANES)
+        return kernel_points.interpolate(rows, at.corners, at.weights, values.shape[1])
+
+    def sensitivities(self) -> tuple[sparse.csr_array, FloatArray]:
+        """W, (points, vertices), and g, (points, 3), where the mesh was last.
+
+        Point i's −log likelihood has the gradient W_iv g_i at vertex v.
+        """
+        both = kernel_points.sensitivities(self._mixture, self._points)
+        weights, slopes = np.split(both.T[: len(self.owners)], [4], axis=1)
+        rows = np.arange(0, weights.size + 1, 4)
+        entries = (weights.ravel(), self._mixture.tetrahedra[self.owners].ravel(), rows)
+        return sparse.csr_array(entries, shape=(len(weights), self._vertices)), slopes
+
+    def track(self) -> None:
+        kernel_tracking.track(self._mixture, self._points, self._strays)
+
+    def accumulate(self, forces: FloatArray) -> float:
+        """The energy. Its gradient is added to `forces`, (tetrahedra, corner, axis)."""
+        weight = np.float32(self.tempering)
+        return self.tempering * kernel_points.accumulate(
+            self._mixture, self._points, self._strays, weight, forces
+        )
+
+
+class MixtureLikelihood(TrackedPoints):
+    """The energy of one image's points inside a convex mesh, and of any that are added to them.
 
     A tetrahedron squeezed to a share s < 1 of its volume in `cushions` adds 4 (s + 1/s − 2). That
     term is part of the prior, and is computed here because the determinants are at hand.
@@ -115,77 +195,52 @@ class MixtureLikelihood:
         owners: IntArray | None = None,
         cushions: FloatArray | float = 0.0,
     ) -> None:
-        if owners is None:
-            owners = locate(vertices, tetrahedra, points).owners
-        if len(owners) != len(points) or not ((owners >= 0) & (owners < len(tetrahedra))).all():
-            raise ValueError("some points lie outside the mesh")
-        self.tempering = tempering
-        self._points = _as_points(points, owners)
-        self.owners = self._points.owners[: len(points)]
-        self._tetrahedra = np.ascontiguousarray(tetrahedra, np.int32)
-        self._vertices = len(vertices)
         neighbours = face_neighbours(tetrahedra)
         itself = np.arange(len(tetrahedra), dtype=np.int32)[:, None]
-        self._neighbours = np.where(neighbours == OUTSIDE, itself, neighbours)
         self._corners = _corner_blocks(tetrahedra)
-        self._frames = aligned_zeros(len(self._corners) * LANES, 3, 4)
-        self._cushions = aligned_zeros(len(self._frames))
+        mesh = kernel_tracking.MixtureTables(
+            np.ascontiguousarray(tetrahedra, np.int32),
+            np.where(neighbours == OUTSIDE, itself, neighbours),
+            aligned_zeros(len(self._corners) * LANES, 3, 4),
+            *np.empty((3, 0)),
+        )
+        super().__init__(mesh, vertices, points, tempering, owners)
+        self._cushions = aligned_zeros(len(mesh.frames))
         self._cushions[: len(tetrahedra)] = 6 * cushions
         self._forces = aligned_zeros(len(tetrahedra) + kernel_points.SPARE_FORCES, 4, 4)
-        lanes, numbers, walking = np.zeros((3, kernel_tracking.TILE * LANES), np.int32)
-        self._strays = kernel_tracking.Strays(
-            lanes, numbers, walking, _as_points(points[:1], owners[:1])
-        )
-        self.set_mixture(np.ones((len(vertices), 1)), np.ones((len(points), 1)))
+        self._added: list[TrackedPoints] = []
         self.move(padded(vertices))
 
-    def set_mixture(self, probabilities: FloatArray, likelihoods: FloatArray) -> None:
-        """Set p, (vertices, classes), and L, (points, classes)."""
-        expected = (len(self.owners), probabilities.shape[1])
-        if len(probabilities) != self._vertices or likelihoods.shape != expected:
-            raise ValueError("the mixture's shapes do not match the mesh and the points")
-        floored = padded(np.maximum(likelihoods, _LEAST_LIKELIHOOD))
-        self._mixture = kernel_tracking.MixtureTables(
-            self._tetrahedra, self._neighbours, self._frames, padded(probabilities), floored
-        )
-        kernel_tracking.refresh(self._mixture, self._points)
+    @property
+    def images(self) -> list[TrackedPoints]:
+        return [self, *self._added]
+
+    def add_points(
+        self, vertices: FloatArray, points: FloatArray, tempering: float, owners: IntArray | None
+    ) -> TrackedPoints:
+        """Another image's, with a mixture of its own. `vertices` is where the mesh is now."""
+        self._added.append(TrackedPoints(self._mixture, vertices, points, tempering, owners))
+        return self._added[-1]
 
     def move(self, positions: FloatArray) -> bool:
         """Find the points in the mesh at `positions`. False if it is folded."""
         if self._shape(positions, np.zeros_like(positions)) == np.inf:
             return False
-        kernel_tracking.track(self._mixture, self._points, self._strays)
+        for image in self.images:
+            image.track()
         return True
 
     def __call__(self, positions: FloatArray, gradient: FloatArray) -> float:
         """The energy, infinite for a folded mesh."""
-        if (squeezing := self._shape(positions, gradient)) == np.inf:
+        if (energy := self._shape(positions, gradient)) == np.inf:
             return np.inf
-        energy = kernel_points.accumulate(self._mixture, self._points, self._strays, self._forces)
-        kernel_points.collect(self._forces, self._tetrahedra, self.tempering, gradient)
-        return squeezing + self.tempering * energy
-
-    def interpolate(self, values: FloatArray) -> FloatArray:
-        """(vertices, columns) to (points, columns), where the mesh was last."""
-        if len(values) != self._vertices:
-            raise ValueError("there must be a row of values for each vertex")
-        quads = np.ascontiguousarray(padded(values).reshape(len(values), -1, 4).swapaxes(0, 1))
-        blend = kernel_points.interpolate(self._mixture, self._points, quads)
-        return blend[: values.shape[1], : len(self.owners)].T
-
-    def sensitivities(self) -> tuple[sparse.csr_array, FloatArray]:
-        """W, (points, vertices), and g, (points, 3), where the mesh was last.
-
-        Point i's −log likelihood has the gradient W_iv g_i at vertex v.
-        """
-        both = kernel_points.sensitivities(self._mixture, self._points)
-        weights, slopes = np.split(both.T[: len(self.owners)], [4], axis=1)
-        rows = np.arange(0, weights.size + 1, 4)
-        entries = (weights.ravel(), self._tetrahedra[self.owners].ravel(), rows)
-        return sparse.csr_array(entries, shape=(len(weights), self._vertices)), slopes
+        for image in self.images:
+            energy += image.accumulate(self._forces)
+        kernel_points.collect(self._forces, self._mixture.tetrahedra, gradient)
+        return energy
 
     def _shape(self, positions: FloatArray, gradient: FloatArray) -> float:
         _check_padded(self._vertices, positions, gradient)
         return kernel_tetrahedra.barycentric_frames(
-            positions, self._corners, self._cushions, self._frames, gradient
+            positions, self._corners, self._cushions, self._mixture.frames, gradient
         )

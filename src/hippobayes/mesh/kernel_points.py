@@ -58,11 +58,13 @@ def _pull(
     located: tuple[Frames, Corners],
     idle: int,
     total: Product,
+    weight: float,
     forces: FloatArray,
 ) -> Product:
-    """Add a block to its owners' `forces`, but for the `idle` lanes."""
+    """Add `weight` × a block to its owners' `forces`, but for the `idle` lanes."""
     weights, spare = _clamped(located[1]), forces.size - SPARE_FORCES * LANES
     likelihoods, (x, y, z) = _slopes(points, block, located[0], weights, idle)
+    x, y, z = x * weight, y * weight, z * weight
     simd.store_transposed(forces, spare, weights)
     simd.store_transposed(forces, spare + 4 * LANES, (x, y, z, z))
     for lane in range(LANES):
@@ -94,6 +96,7 @@ def _pull_strays(
     strays: Strays,
     count: int,
     total: Product,
+    weight: float,
     forces: FloatArray,
 ) -> Product:
     block = strays.block
@@ -105,13 +108,15 @@ def _pull_strays(
             for corner in range(4):
                 block.corner_likelihoods[0, corner, lane] = simd.lane(own, corner)
         located = locate_block(mixture.frames, block, 0)
-        total = _pull(block, 0, located, ~first_lanes(count - first), total, forces)
+        total = _pull(block, 0, located, ~first_lanes(count - first), total, weight, forces)
     return total
 
 
 @kernel
-def accumulate(mixture: MixtureTables, points: Points, strays: Strays, forces: FloatArray) -> float:
-    """Return −Σ log likelihood, and add its gradient to `forces`, (tetrahedra, corner, axis)."""
+def accumulate(
+    mixture: MixtureTables, points: Points, strays: Strays, weight: float, forces: FloatArray
+) -> float:
+    """Return −Σ log likelihood, and add `weight` × its gradient to `forces`."""
     simd.align_stack()
     total, blocks = (simd.zero_block() + 1.0, simd.zero_block()), len(points.places)
     for start in range(0, blocks, TILE):
@@ -119,11 +124,11 @@ def accumulate(mixture: MixtureTables, points: Points, strays: Strays, forces: F
         for block in range(start, stop):
             _prefetch(mixture, points, min(block + AHEAD, blocks - 1), forces)
             located = locate_block(mixture.frames, points, block)
-            present = first_lanes(len(mixture.likelihoods) - block * LANES)
+            present = first_lanes(len(mixture.rows) - block * LANES)
             gone = strays.lanes[index(block - start)] = outside(located[1]) & present
-            total = _pull(points, block, located, gone | ~present, total, forces)
+            total = _pull(points, block, located, gone | ~present, total, weight, forces)
         count = find_owners(mixture, points, strays, start, stop)
-        total = _pull_strays(mixture, points, strays, count, total, forces)
+        total = _pull_strays(mixture, points, strays, count, total, weight, forces)
     mantissa, exponent = 1.0, 0.0
     for lane in range(LANES):
         mantissa *= simd.lane(total[0], lane)
@@ -132,10 +137,10 @@ def accumulate(mixture: MixtureTables, points: Points, strays: Strays, forces: F
 
 
 @kernel
-def collect(forces: FloatArray, tetrahedra: IntArray, scale: float, gradient: FloatArray) -> None:
-    """Add `scale` × `forces` to the vertices' `gradient`, and clear them."""
+def collect(forces: FloatArray, tetrahedra: IntArray, gradient: FloatArray) -> None:
+    """Add `forces` to the vertices' `gradient`, and clear them."""
     # Four distant streams, since neighbours would wait for each other at their shared vertices.
-    quarter, factor = (len(tetrahedra) + 3) // 4, np.float32(scale)
+    quarter = (len(tetrahedra) + 3) // 4
     for first in range(quarter):
         for tetrahedron in range(first, len(tetrahedra), quarter):
             simd.prefetch(forces, 16 * (tetrahedron + 4 * AHEAD))
@@ -143,7 +148,7 @@ def collect(forces: FloatArray, tetrahedra: IntArray, scale: float, gradient: Fl
             for corner in range(4):
                 at = 4 * tetrahedra[np.uint64(tetrahedron), corner]
                 force = simd.load_quad(forces, 16 * tetrahedron + 4 * corner)
-                simd.store(gradient, at, simd.load_quad(gradient, at) + force * factor)
+                simd.store(gradient, at, simd.load_quad(gradient, at) + force)
             simd.store(forces, 16 * tetrahedron, simd.zero_block())
 
 
@@ -161,21 +166,35 @@ def sensitivities(mixture: MixtureTables, points: Points) -> FloatArray:
 
 
 @kernel
-def interpolate(mixture: MixtureTables, points: Points, values: FloatArray) -> FloatArray:
-    """(quads, vertices, 4) to (4 × quads, blocks × 16)."""
-    result = np.empty((4 * len(values), len(points.owners)), np.float32)
-    corners = np.empty((4, LANES), np.int32)
+def barycentric_weights(mixture: MixtureTables, points: Points) -> FloatArray:
+    """(blocks × 16, 4)."""
+    result = np.empty((len(points.owners), 4), np.float32)
     for block in range(len(points.places)):
         weights = _clamped(locate_block(mixture.frames, points, block)[1])
-        for lane in range(LANES):
-            owner = index(points.owners[index(block * LANES + lane)])
-            for corner in range(4):
-                corners[corner, lane] = mixture.tetrahedra[owner, corner]
-        for quad in range(len(values)):
-            a = b = c = d = simd.zero_block()
-            for corner, weight in enumerate(weights):
-                p, q, r, s = simd.gather_rows(values[quad], corners, corner * LANES)
-                a, b, c, d = a + p * weight, b + q * weight, c + r * weight, d + s * weight
-            for column, blend in enumerate((a, b, c, d)):
-                simd.store(result, (4 * quad + column) * len(points.owners) + block * LANES, blend)
+        simd.store_lanes(result, 4 * LANES * block, 4, weights)
     return result
+
+
+@inlined
+def blend_block(
+    values: FloatArray, corners: IntArray, weights: FloatArray, point: int, first: int
+) -> Vector:
+    """16 columns of (vertices, columns) `values`, from the `first`, at one point."""
+    total, width = simd.zero_block(), values.shape[1]
+    for corner in range(4):
+        row = simd.load_block(values, width * corners[index(point), corner] + first)
+        total = total + row * weights[index(point), corner]
+    return total
+
+
+@kernel
+def interpolate(
+    values: FloatArray, corners: IntArray, weights: FloatArray, columns: int
+) -> FloatArray:
+    """(points, `columns`), from `values` whose rows are padded to whole blocks."""
+    result = np.empty(len(corners) * columns + LANES, np.float32)
+    for point in range(len(corners)):
+        for first in range(0, columns, LANES):  # the next point overwrites the padding
+            blend = blend_block(values, corners, weights, point, first)
+            simd.store(result, point * columns + first, blend)
+    return result[:-LANES].reshape(len(corners), columns)

@@ -29,7 +29,8 @@ class MixtureTables(NamedTuple):
     neighbours: IntArray  # (tetrahedra, 4); on the mesh's surface, the tetrahedron itself
     frames: FloatArray  # (tetrahedra, 3, 4)
     probabilities: FloatArray  # (vertices, classes), a multiple of four classes
-    likelihoods: FloatArray  # (points, classes)
+    likelihoods: FloatArray  # (rows, classes)
+    rows: IntArray  # (points,) each one's row of `likelihoods`
 
 
 class Points(NamedTuple):
@@ -91,7 +92,7 @@ def refresh_point(mixture: MixtureTables, point: int, owner: int, points: Points
     )
     a = b = c = d = simd.zero_quad()
     for first in range(0, classes, 4):
-        own = simd.load_quad(mixture.likelihoods, classes * point + first)
+        own = simd.load_quad(mixture.likelihoods, classes * mixture.rows[point] + first)
         a = a + own * simd.load_quad(table, classes * corners[owner, 0] + first)
         b = b + own * simd.load_quad(table, classes * corners[owner, 1] + first)
         c = c + own * simd.load_quad(table, classes * corners[owner, 2] + first)
@@ -159,7 +160,7 @@ def _list_strays(
         while bits:
             point = index(block * LANES + simd.lowest_bit(bits))
             strays.numbers[index(count)] = strays.walking[index(count)] = point
-            simd.prefetch(mixture.likelihoods, mixture.likelihoods.shape[1] * point)
+            simd.prefetch(mixture.likelihoods, mixture.likelihoods.shape[1] * mixture.rows[point])
             simd.prefetch(mixture.neighbours, 4 * points.owners[point])
             bits, count = bits & bits - 1, count + 1
     return count
@@ -187,7 +188,7 @@ def track(mixture: MixtureTables, points: Points, strays: Strays) -> None:
         stop = min(start + TILE, len(points.places))
         for block in range(start, stop):
             _, weights = locate_block(mixture.frames, points, block)
-            present = first_lanes(len(mixture.likelihoods) - block * LANES)
+            present = first_lanes(len(mixture.rows) - block * LANES)
             strays.lanes[block - start] = outside(weights) & present
         for point in strays.numbers[: find_owners(mixture, points, strays, start, stop)]:
             refresh_point(mixture, point, index(points.owners[point]), points)
@@ -196,5 +197,5 @@ def track(mixture: MixtureTables, points: Points, strays: Strays) -> None:
 @kernel
 def refresh(mixture: MixtureTables, points: Points) -> None:
     """Recompute all corner likelihoods, for a new mixture."""
-    for point in range(len(mixture.likelihoods)):
+    for point in range(len(mixture.rows)):
         refresh_point(mixture, point, index(points.owners[point]), points)

@@ -1,11 +1,10 @@
-"""The U-Net that outlines a hippocampus, in NumPy, and the file of its weights.
+"""The U-Net that outlines a hippocampus, and the file of its weights.
 
 Features are (x, y, z, channels). `recipes/outline` trains it.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,12 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.bundled import bundled
+from hippobayes.numerics import simd
+from hippobayes.numerics.jit import cached_njit
+from hippobayes.numerics.simd import LANES
 
 _FORMAT = ArchiveFormat("outline network", 1)
+_RUN = 4  # voxels
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,37 @@ def _relu(features: FloatArray) -> FloatArray:
 
 def convolve(features: FloatArray, kernel: FloatArray, bias: FloatArray) -> FloatArray:
     """Correlate with an (out, in, 3, 3, 3) `kernel`, with zeros beyond the faces."""
-    x, y, z, _ = features.shape
-    padded = np.pad(features, [(1, 1)] * 3 + [(0, 0)])
-    shifts = [padded[:, j : j + y, k : k + z] for j, k in product(range(3), repeat=2)]
-    planes = np.concatenate(shifts, axis=-1).reshape(x + 2, y * z, -1)
-    matrices = kernel.transpose(2, 3, 4, 1, 0).reshape(3, -1, len(kernel))
-    total = sum(planes[i : i + x] @ matrices[i] for i in range(3))
-    return (total + bias).reshape(x, y, z, -1)
+    padded = np.pad(features.astype(np.float32, copy=False), [(1, 1), (1, 1), (1, _RUN), (0, 0)])
+    weights = np.pad(kernel.astype(np.float32), [(0, -len(kernel) % LANES)] + [(0, 0)] * 4)
+    weights = weights.reshape(-1, LANES, *kernel.shape[1:]).transpose(0, 3, 4, 5, 2, 1)
+    result = _correlate(np.ascontiguousarray(padded), np.ascontiguousarray(weights))
+    return result[:, :, : features.shape[2], : len(kernel)] + bias
+
+
+@cached_njit(error_model="numpy")
+def _correlate(padded: FloatArray, weights: FloatArray) -> FloatArray:
+    """16 channels of `_RUN` voxels at a time, by (blocks, 3, 3, 3, in, 16) `weights`.
+
+    A matrix product would first have to copy every voxel nine times.
+    """
+    simd.align_stack()
+    nx, ny, nz, channels = padded.shape
+    result = np.empty((nx - 2, ny - 2, (nz - 2) // _RUN * _RUN, len(weights) * LANES), np.float32)
+    values, width, span = padded.ravel(), result.shape[3], 3 * channels
+    for x, y, run, block in np.ndindex(nx - 2, ny - 2, (nz - 2) // _RUN, len(weights)):
+        a = b = c = d = simd.zero_block()
+        for row in range(9):
+            start = (((x + row // 3) * ny + y + row % 3) * nz + _RUN * run) * channels
+            for tap in range(span):
+                weight = simd.load_block(weights, ((9 * block + row) * span + tap) * LANES)
+                a = a + weight * values[np.uint64(start + tap)]
+                b = b + weight * values[np.uint64(start + tap + channels)]
+                c = c + weight * values[np.uint64(start + tap + 2 * channels)]
+                d = d + weight * values[np.uint64(start + tap + 3 * channels)]
+        at = ((x * (ny - 2) + y) * result.shape[2] + _RUN * run) * width + block * LANES
+        for voxel, sums in enumerate((a, b, c, d)):
+            simd.store(result, at + voxel * width, sums)
+    return result
 
 
 def halve(features: FloatArray, kernel: FloatArray, bias: FloatArray) -> FloatArray:

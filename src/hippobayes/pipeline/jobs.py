@@ -22,7 +22,7 @@ def begin(snakemake: Any) -> Layout:
         with Path(snakemake.log[0]).open("wb") as log:
             os.dup2(log.fileno(), sys.stdout.fileno())
             os.dup2(log.fileno(), sys.stderr.fileno())
-    _end_with_parent()
+    end_with_parent()
     os.chdir(snakemake.config["output"])  # only a workflow that imports ours starts elsewhere
     return Layout(Path())
 
@@ -33,7 +33,7 @@ def side_by_side(step: Callable[[int], Record], numbers: Sequence[int], cores: i
         from concurrent.futures import ProcessPoolExecutor
         from multiprocessing import get_context
 
-        with ProcessPoolExecutor(cores, get_context("fork"), _end_with_parent) as pool:
+        with ProcessPoolExecutor(cores, get_context("fork"), end_with_parent) as pool:
             records = list(pool.map(step, numbers))
     else:
         records = list(map(step, numbers))
@@ -45,7 +45,7 @@ def compiler_lock() -> Path | None:
     return COMPILER_LOCKS / f"{_rule}.lock" if _rule else None
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     """If the run is killed, do not go on writing beside the run that resumes it."""
     if sys.platform == "linux":
         import ctypes

@@ -20,6 +20,7 @@ from hippobayes.io.wording import counted
 from hippobayes.pipeline.cleanup import forget_lost_results
 from hippobayes.pipeline.environment import prepare_environment
 from hippobayes.pipeline.events import Job
+from hippobayes.pipeline.fork_server import stop_servers
 from hippobayes.pipeline.hooks import SET_ASIDE
 from hippobayes.pipeline.locking import claim, release
 from hippobayes.pipeline.outcome import Crash, Outcome, describe_crashes, disk_is_full, read_outcome
@@ -136,6 +137,7 @@ def _snakemake(
         succeeded = not end.code
     finally:
         cancel_timers()
+        stop_servers()
         logger.removeFilter(watcher)
         os.chdir(home)
     if watcher.interrupted:

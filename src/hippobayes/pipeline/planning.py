@@ -12,6 +12,7 @@ from hippobayes.datasets.files import json_fields
 from hippobayes.datasets.found import Discovery
 from hippobayes.datasets.masks import find_masks
 from hippobayes.datasets.path_table import ID_COLUMNS
+from hippobayes.datasets.t2_scans import find_t2
 from hippobayes.datasets.timeline import arrange
 from hippobayes.errors import InputError
 from hippobayes.io.layout import Layout
@@ -58,6 +59,9 @@ def plan_study(config: Config) -> Study:
     if found.scans and (folder := config["subfields"]["masks"]):
         with problems.gathered():
             study = _with_masks(study, Path(folder), Path(settings.output), problems)
+    if config["t2"]["use"]:
+        with problems.gathered():
+            study = _with_t2(study, found, settings.input, config["t2"]["column"], problems)
     if found.scans:
         study = _selected(study, settings, problems)
     problems.raise_any()
@@ -184,6 +188,18 @@ def _with_masks(study: Study, folder: Path, output: Path, problems: Problems) ->
         return _scans_called(identifier, study, where)
 
     return replace(study, masks=find_masks(folder, output, scans_called, problems))
+
+
+def _with_t2(
+    study: Study, found: Discovery, source: str | None, column: str | None, problems: Problems
+) -> Study:
+    if source is None:
+        raise InputError("the demo has no T2 scans; 'hippobayes simulate --t2' makes some")
+    t2 = find_t2(found, Path(source), column, problems)
+    taken, lacking = {path for own in t2.values() for path in own}, [n for n in t2 if not t2[n]]
+    notes = [f"No T2 was found for {listing(lacking)}."] if lacking else []
+    passed_over = {path: why for path, why in study.passed_over.items() if path not in taken}
+    return replace(study, t2=t2, passed_over=passed_over, notes=[*study.notes, *notes])
 
 
 def _selected(study: Study, settings: StudySettings, problems: Problems) -> Study:

@@ -51,6 +51,7 @@ def _scans(study: Study, config: Config) -> list[str]:
         if time := study.times.get(name):
             when = f"visit {time.place + 1}" if time.years is None else f"{time.years:.2f} years"
             about.insert(1, f"{when}, by {time.source}" if time.is_ordered else "order unknown")
+        about += [f"T2: {Path(path).name}" for path in study.t2.get(name, []) if path != scan.path]
         details = f" ({'; '.join(filter(None, about))})" if any(about) else ""
         lines.append(f"{name:{width}}  {_inside(scan.path, Path(config['input']))}{details}")
     return lines

@@ -1,5 +1,6 @@
 """What a run was made from: versions, settings and the checksums of its inputs."""
 
+import os
 import platform
 import re
 from contextlib import suppress
@@ -48,10 +49,11 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _scan_source(layout: Layout, study: Study, scan: str) -> dict[str, str | None]:
+def _scan_source(layout: Layout, study: Study, scan: str) -> dict[str, Any]:
     stored = checksum_file(layout, scan)
     digest = stored.read_text(encoding="utf-8") if stored.exists() else None
-    return {"path": study.scans[scan].path, "sha256": digest}
+    t2 = {path: checksum(Path(path)) for path in study.t2.get(scan, []) if os.access(path, os.R_OK)}
+    return {"path": study.scans[scan].path, "sha256": digest} | ({"t2": t2} if t2 else {})
 
 
 def _named_files(study: Study, settings: Config) -> list[str]:

@@ -12,7 +12,7 @@ from hippobayes.io.atomic import write_text
 from hippobayes.pipeline.settings import Schema, leaves, preset_settings, schema
 
 MARKER = "<!-- `make docs` writes everything below from workflow/schemas and config/presets. -->\n"
-_FIRST = ("groups", "qc", "tissues", "atlas", "subfields", "sampling")
+_FIRST = ("groups", "qc", "tissues", "t2", "atlas", "subfields", "sampling")
 
 
 def settings_reference() -> str:

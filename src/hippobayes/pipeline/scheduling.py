@@ -1,4 +1,4 @@
-"""Keeping Snakemake's own cost for each job the same, however large the study.
+"""Keeping Snakemake's own cost for each job small, and the same however large the study.
 
 Whenever a job ends, Snakemake's scheduler lists all jobs that remain and weighs all that are ready,
 so a run's cost grows with the square of the cohort. Its plugins cannot change that, and this
@@ -9,19 +9,21 @@ module therefore reaches into Snakemake. ``pyproject.toml`` bounds its version t
 
 import gc
 import heapq
-import inspect
+import subprocess
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
+
+from hippobayes.pipeline import fork_server
 
 
 def prepare_for_many_jobs(workflow: Any) -> None:
     """Call after the last rule."""
     gc.set_threshold(200_000)  # the DAG is millions of small objects, none of them garbage
     _drop_local_groups(workflow)
-    _remember_signatures(workflow)
     _look_for_each_script_once()
-    _skip_unused_environments()
+    _fork_scripts()
 
 
 def _drop_local_groups(workflow: Any) -> None:
@@ -31,30 +33,22 @@ def _drop_local_groups(workflow: Any) -> None:
             rule.group = None
 
 
-def _remember_signatures(workflow: Any) -> None:
-    """Snakemake inspects each of a rule's functions again for every job."""
-    for rule in workflow.rules:
-        for item in [*rule.input, *rule.params]:
-            if inspect.isfunction(function := getattr(item, "_file", item)):
-                vars(function)["__signature__"] = inspect.signature(function)
+def _fork_scripts() -> None:
+    """Snakemake starts a new Python for each script. macOS's libraries do not survive a fork."""
+    from snakemake.script import PythonScript
 
-
-def _skip_unused_environments() -> None:
-    """Snakemake works out every job's conda environment, even where it is to use none."""
-    from snakemake.dag import DAG
-
-    stock: Any = DAG.update_conda_envs
-    if stock.__module__ == __name__:  # an earlier pass of this run has patched it
+    stock: Any = PythonScript.execute_script
+    if stock.__module__ == __name__ or sys.platform != "linux":  # or an earlier pass has patched it
         return
 
-    def update_conda_envs(dag: Any) -> None:
-        if dag.workflow.deployment_settings.deployment_method:
-            stock(dag)
-        else:
-            for rule in dag.workflow.rules:
-                rule.conda_env = None
+    def execute_script(script: Any, fname: str, edit: bool = False) -> None:
+        own = script.conda_env, script.container_img, script.env_modules, script.bench_record
+        if any(own):
+            stock(script, fname, edit)
+        elif status := fork_server.run_script(fname):
+            raise subprocess.CalledProcessError(status, [sys.executable, fname])
 
-    DAG.update_conda_envs = update_conda_envs  # type: ignore[method-assign, assignment]
+    PythonScript.execute_script = execute_script  # type: ignore[method-assign, assignment]
 
 
 def _look_for_each_script_once() -> None:

@@ -65,7 +65,7 @@ def scans_table(layout: Layout, study: Study, steps: Sequence[str]) -> pd.DataFr
 def usable_scans(scans: pd.DataFrame, study: Study, include_warned: bool) -> pd.DataFrame:
     """The scans that may enter the statistics, with their label, split and ICV."""
     usable = scans[scans["status"].isin(_accepted(include_warned))].reindex(
-        columns=[*ID_COLUMNS, "icv_mm3"]
+        columns=[*ID_COLUMNS, "icv_mm3", *["contrasts"] * study.planned("t2")]
     )
     visits = [study.visits.get(name) for name in usable["scan"]]
     usable.insert(3, "label", pd.array([visit and visit.label for visit in visits], "Int64"))
@@ -87,5 +87,11 @@ def _accepted(include_warned: bool) -> list[str]:
 
 
 def one_scan_each(usable: pd.DataFrame) -> pd.DataFrame:
-    """Each person's first usable scan, by visit and then by run."""
+    """Each person's first usable scan, by visit and then by run.
+
+    Volumes with and without a T2 are not comparable, so all are of the kind that most people have.
+    """
+    if "contrasts" in usable and len(usable):
+        people = usable.groupby("contrasts")["participant_id"].nunique()
+        usable = usable[usable["contrasts"] == people[::-1].idxmax()]
     return usable.drop_duplicates("participant_id")

@@ -42,6 +42,7 @@ class Study:
     subjects_dir: str | None = None  # where the input is a FreeSurfer subjects folder
     simulated: bool = False
     masks: dict[str, dict[str, str]] = field(default_factory=dict)  # paths, by scan and side
+    t2: dict[str, list[str]] = field(default_factory=dict)  # paths, by scan, given --t2
     times: dict[str, VisitTime] = field(default_factory=dict)  # by scan, given several visits
     passed_over: dict[str, str] = field(default_factory=dict)  # why a file is no scan, by path
     model_version: int = 1  # of the segmentation; the plans of the first do not give it

@@ -20,7 +20,7 @@ VOLUME_COLUMNS = [
     *("hemi", "structure", "method", "volume_mm3", "sd_mm3", "low_mm3", "high_mm3"),
     *("ess", "rhat", "icv_mm3"),
 ]
-_ORIGIN = ["model", "outline_L", "outline_R"]
+_ORIGIN = ["model", "outline_L", "outline_R", "contrasts"]
 _UNITS = {"_mm3": "mm^3", "_mm": "mm", "_ml": "mL", "_percent": "%", "_s": "s", "_deg": "degrees"}
 
 
@@ -94,6 +94,7 @@ def write_volumes(
     is_left = volumes.get("hemi") == "L"
     volumes["model"] = origin["model"]
     volumes["outline"] = np.where(is_left, origin["outline_L"], origin["outline_R"])
+    volumes["contrasts"] = origin["contrasts"]
     further = [name for name in volumes if name not in VOLUME_COLUMNS]
     volumes = volumes.reindex(columns=VOLUME_COLUMNS + further)
     side_by_side = scans.drop(columns=_ORIGIN).join(_side_by_side(volumes), on="scan")

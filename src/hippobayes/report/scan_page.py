@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.io.atomic import atomic_path
-from hippobayes.io.images import Image
+from hippobayes.io.images import Image, read_image
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import read_record
 from hippobayes.io.results import read_result
@@ -19,6 +19,7 @@ from hippobayes.report.paths import page_path, thumbnail_path
 from hippobayes.report.slices import heat_gradient
 from hippobayes.subfields.draws import Draws, read_draws
 from hippobayes.subfields.files import draws_path, volumes_path
+from hippobayes.t2.files import cropped_t2_path
 from hippobayes.tissues.conform import read_conformed
 from hippobayes.tissues.files import load_tissue_fit, tissue_volumes_path
 from hippobayes.tissues.fit import TissueFit
@@ -39,7 +40,8 @@ def write_scan_page(
         fit = load_tissue_fit(layout, scan)
         content["head"] = _head(layout, scan, fit, template.hippocampus_mask)
         if methods:
-            content |= _hippocampi(layout, scan, fit.corrected, methods)
+            with_t2 = "t2" in done and bool(read_record(layout.record(scan, "t2")).files)
+            content |= _hippocampi(layout, scan, fit.corrected, methods, with_t2)
     elif "conform" in done:
         conformed = read_record(layout.record(scan, "conform")).files[0]
         content["plain"] = views.plain_panels(read_conformed(conformed).image)
@@ -61,7 +63,9 @@ def _head(layout: Layout, scan: str, fit: TissueFit, mask: Image) -> dict[str, A
     }
 
 
-def _hippocampi(layout: Layout, scan: str, corrected: Image, methods: list[str]) -> dict[str, Any]:
+def _hippocampi(
+    layout: Layout, scan: str, corrected: Image, methods: list[str], with_t2: bool
+) -> dict[str, Any]:
     labels = read_result(layout.label_table)
     colours = dict(zip(labels["index"], labels["color"], strict=True))
     by_name = dict(zip(labels["structure"], labels["color"], strict=True))
@@ -76,6 +80,7 @@ def _hippocampi(layout: Layout, scan: str, corrected: Image, methods: list[str])
             {
                 "name": SIDES[hemi],
                 "segmentation": side.segmentation(),
+                "t2": with_t2 and side.on_t2(read_image(cropped_t2_path(layout, scan, hemi))),
                 "uncertainty": side.uncertainty(methods),
                 "volumes": _volume_rows(volumes.loc[hemi], draws),
                 "intensities": _intensity_rows(draws) if draws else [],

@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 from nibabel.affines import apply_affine
+from nibabel.orientations import io_orientation
 from PIL import Image as Picture
 from PIL import ImageOps
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image, read_image
 from hippobayes.io.layout import Layout
+from hippobayes.numerics.grid import to_indices
 from hippobayes.report import slices
 from hippobayes.report.pages import data_url
 from hippobayes.report.palette import SKY, VERMILION, YELLOW
@@ -21,6 +23,7 @@ from hippobayes.tissues.fit import TissueFit
 
 TISSUE_COLOURS = {"inside the skull": YELLOW, "grey matter": SKY, "white matter": VERMILION}
 _WHITE = 118.0  # corrected scans have white matter near 100
+_T2_BLACK, _T2_RANGE = 35.0, 135.0  # an aligned T2 has grey matter near 100
 _SIZES_MM = {"coronal": (40, 44), "sagittal": (58, 48), "axial": (42, 52)}
 _HEAD_SIZES_MM = {"coronal": (165, 165), "sagittal": (205, 165), "axial": (165, 205)}
 _SECTIONS = {"head": 0.8, "body": 0.42, "tail": 0.1}  # the share of the volume behind each
@@ -80,6 +83,22 @@ class SideViews:
     def segmentation(self, method: str = "map") -> list[Panel]:
         labels = self.image(method, "_dseg")
         return [self._labelled(name, name, labels) for name in self.planes]
+
+    def on_t2(self, t2: Image) -> list[Panel]:
+        """The T2's own slices through the head, body and tail, each bare and with the labels."""
+        labels, axes = (
+            self.image("map", "_dseg"),
+            t2.affine[:, io_orientation(t2.affine)[:, 0].argsort()],
+        )
+        affine = np.column_stack([axes * np.sign(np.diag(axes)), t2.affine[:, 3]])
+        panels = []
+        for name in _SECTIONS:
+            voxel = np.rint(to_indices(t2.affine, self.planes[f"coronal, {name}"].centre))
+            plane = Plane("coronal", affine, apply_affine(t2.affine, voxel), (34, 30), 1 / 8)
+            bare = Panel(name, plane.edges, slices.grey(plane.cut(t2) - _T2_BLACK, _T2_RANGE))
+            overlay = slices.label_overlay(plane.cut(labels, smooth=False), self.colours)
+            panels += [bare, replace(bare, caption="with the labels", overlay=overlay)]
+        return panels
 
     def uncertainty(self, methods: Sequence[str]) -> list[list[Panel]]:
         """A coronal and a sagittal row: two samples by the last method, and each one's map."""

@@ -88,7 +88,9 @@ def write_demo_scan(folder: Path, scan: str, seed: int) -> None:
     _write_scan(Path(folder), Path(folder, f"{scan}_T1w"), demo_participants(seed), seed)
 
 
-def write_cohort(folder: Path, seed: int, sizes: dict[str, int], visits: int = 1) -> Iterator[str]:
+def write_cohort(
+    folder: Path, seed: int, sizes: dict[str, int], visits: int = 1, t2: bool = False
+) -> Iterator[str]:
     """Write a whole study of yearly `visits`, and yield each scan's name as it is done."""
     if not sum(sizes.values()) * visits:
         raise InputError("there is nothing to simulate: every group has size 0, or no one a visit")
@@ -98,7 +100,7 @@ def write_cohort(folder: Path, seed: int, sizes: dict[str, int], visits: int = 1
     write_result(folder / "participants.tsv", participants, _UNITS)
     scans = [scan for person in participants.participant_id for scan in _visits(person, visits)]
     for scan in scans:
-        _write_scan(folder, Layout(folder).anat(scan, "T1w"), participants, seed)
+        _write_scan(folder, Layout(folder).anat(scan, "T1w"), participants, seed, t2)
         yield scan
     truths = [read_result(truth_path(folder, scan)) for scan in scans]
     write_result(truth_path(folder), pd.concat(truths), _TRUTH_UNITS)
@@ -126,7 +128,9 @@ def _require_own(folder: Path, description: dict[str, object]) -> None:
         raise InputError(f"{folder}: already holds something else; give a new or empty folder")
 
 
-def _write_scan(folder: Path, stem: Path, participants: pd.DataFrame, seed: int) -> None:
+def _write_scan(
+    folder: Path, stem: Path, participants: pd.DataFrame, seed: int, t2: bool = False
+) -> None:
     # Planning the workflow needs only the table, and should not pay for these imports.
     from hippobayes.io.images import write_image
     from hippobayes.simulate.scan import MOST_LOSS, simulate_scan
@@ -136,8 +140,10 @@ def _write_scan(folder: Path, stem: Path, participants: pd.DataFrame, seed: int)
     row, year = participants.set_index("participant_id").loc[person], int(months or 0) // 12
     left = (1 - row.simulated_loss) * (1 - _YEARLY_LOSS[row.group]) ** year
     loss = min(1 - left, MOST_LOSS) if year else row.simulated_loss
-    scan = simulate_scan(person, loss, seed=seed, visit=1 + year)
+    scan = simulate_scan(person, loss, seed=seed, visit=1 + year, t2=t2)
     scan.volumes.insert(0, "participant_id", person)
     write_result(truth_path(folder, name), scan.volumes.assign(scan=name), _TRUTH_UNITS)
-    write_json(stem.with_suffix(".json"), {"Simulated": True})
-    write_image(stem.with_suffix(".nii.gz"), scan.image)
+    for suffix, image in {"T1w": scan.image, "T2w": scan.t2}.items():
+        if image is not None:
+            write_json(stem.with_name(f"{name}_{suffix}.json"), {"Simulated": True})
+            write_image(stem.with_name(f"{name}_{suffix}.nii.gz"), image)

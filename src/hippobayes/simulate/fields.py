@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from nibabel.affines import apply_affine
 
-from hippobayes.arrays import FloatArray
+from hippobayes.arrays import Array, FloatArray
 from hippobayes.atlas.model import MIRROR
 
 _WAVES = 24
@@ -45,3 +46,15 @@ class SmoothField:
         """This displacement's reflection in x = 0, times `strength`."""
         amplitudes = strength * self.amplitudes * MIRROR
         return SmoothField(self.frequencies * MIRROR[:, None], self.phases, amplitudes)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The map from the scan's voxels to template mm."""
+
+    affine: FloatArray  # (4, 4)
+    displacement: SmoothField
+
+    def __call__(self, voxels: Array) -> FloatArray:
+        points = apply_affine(self.affine, voxels)
+        return points + self.displacement(points)

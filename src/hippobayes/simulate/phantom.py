@@ -5,7 +5,7 @@ head with edges as crisp as a person's.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from nibabel.affines import from_matvec
@@ -18,6 +18,11 @@ from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues.template import INTRACRANIAL, T1_LEVELS, Template, load_template
 
+LEVELS = {
+    "T1w": T1_LEVELS,
+    "T2w": {"gm": 100, "wm": 68, "csf": 175, "bone": 15, "soft": 60, "deep": 80, "ventricles": 185},
+}
+_STRATUM_IN_T2 = 74
 _POWER = 4
 _SPACING_MM = 0.6
 _FADE_MM = (4.0, 7.0)  # from the hippocampus: the atlas gives way to the whole-head template
@@ -34,8 +39,8 @@ def sample_extended(image: Image, points: FloatArray) -> FloatArray:
 class Hippocampus:
     """The right hippocampus and what surrounds it. The images share one fine grid."""
 
-    t1: Image
-    weight: Image  # 1 where `t1` is to be used, fading to 0
+    signals: dict[str, Image]  # by contrast
+    weight: Image  # 1 where those are to be used, fading to 0
     body: Image  # 1 in what shrinks
     fractions: dict[str, Image]  # of each reported structure
     reported: Image  # their sum
@@ -49,8 +54,10 @@ class Hippocampus:
         anchors[:, 1] = points[:, 1]
         return anchors + (points - anchors) / np.sqrt(1 - loss)
 
-    def at(self, points: FloatArray, loss: float) -> tuple[FloatArray, dict[str, float]]:
-        """The T1 signal at (points, 3), and how many of them lie in each structure and the whole.
+    def at(
+        self, points: FloatArray, loss: float, contrast: str = "T1w"
+    ) -> tuple[FloatArray, dict[str, float]]:
+        """The signal at (points, 3), and how many of them lie in each structure and the whole.
 
         CSF fills the room that the shrunken body has left.
         """
@@ -58,10 +65,10 @@ class Hippocampus:
         moved, formerly = sample_extended(self.body, origins), sample_extended(self.body, points)
         vacated = np.maximum(formerly - moved, 0)
         sources = ((moved, origins), (1 - moved - vacated, points))
-        signal = vacated * T1_LEVELS["csf"]
+        signal = vacated * LEVELS[contrast]["csf"]
         amounts = dict.fromkeys(self.fractions, 0.0)
         for share, source in sources:
-            signal += share * sample_extended(self.t1, source)
+            signal += share * sample_extended(self.signals[contrast], source)
             counted = (share > 0) & (sample_extended(self.reported, source) > 1e-4)
             for name, fraction in self.fractions.items():
                 amounts[name] += float(share[counted] @ sample_extended(fraction, source[counted]))
@@ -73,6 +80,12 @@ class Phantom:
     t1: Image  # the whole head, with white matter at 100
     intracranial: Image
     hippocampus: Hippocampus
+    template: Template
+
+    @cached_property
+    def t2(self) -> Image:
+        """The whole head, with grey matter at 100."""
+        return _head(self.template, "T2w")
 
 
 def build_phantom(template: Template, atlas: Atlas) -> Phantom:
@@ -80,7 +93,7 @@ def build_phantom(template: Template, atlas: Atlas) -> Phantom:
     inside = np.isin(template.classes, INTRACRANIAL)
     coarse = counts.data[::2, ::2, ::2][..., inside].sum(axis=-1, dtype=np.float32) / 255
     intracranial = Image(coarse, counts.affine @ np.diag([2.0, 2, 2, 1]))
-    return Phantom(_head(template), intracranial, _hippocampus(atlas))
+    return Phantom(_head(template, "T1w"), intracranial, _hippocampus(atlas), template)
 
 
 @cache
@@ -88,9 +101,9 @@ def default_phantom() -> Phantom:
     return build_phantom(load_template(), load_atlas(default_atlas_path()))
 
 
-def _head(template: Template) -> Image:
+def _head(template: Template, contrast: str) -> Image:
     sharpened = (np.arange(256, dtype=np.float32) / 255) ** _POWER
-    levels = [T1_LEVELS.get(name, 0) for name in template.classes]
+    levels = [LEVELS[contrast].get(name, 0) for name in template.classes]
     totals = np.column_stack([levels, np.ones(len(levels))]).astype(np.float32)
     data = np.zeros(template.counts.data.shape[:3], np.float32)
     for plane, out in zip(template.counts.data, data, strict=True):
@@ -123,12 +136,18 @@ def _hippocampus(atlas: Atlas) -> Hippocampus:
         data[near] = values
         return Image(data.reshape(shape), affine)
 
-    tissue_levels = [T1_LEVELS[name] for name in ("gm", "wm", "csf")]
-    levels = np.column_stack([gm, wm, csf]) @ tissue_levels
+    signals = {
+        contrast: fractions @ (gm * own["gm"] + wm * own["wm"] + csf * own["csf"])
+        for contrast, own in LEVELS.items()
+    }
+    if atlas.stratum is not None:
+        chances = location.interpolate(np.column_stack([atlas.stratum, 1 - atlas.stratum]))[near]
+        dark = _crisp(chances.astype("f"))[:, 0] * (fractions @ (atlas.in_hippocampus * gm))
+        signals["T2w"] += dark * (_STRATUM_IN_T2 - LEVELS["T2w"]["gm"])
     own = fractions[:, atlas.in_hippocampus].sum(axis=1)
     coated = np.interp(distance[near], [_COAT_MM, _COAT_MM + _SPACING_MM], [1, 0])
     return Hippocampus(
-        t1=image(fractions @ levels),
+        signals={contrast: image(signal) for contrast, signal in signals.items()},
         weight=image(np.interp(distance[near], _FADE_MM, [1, 0])),
         body=image(np.maximum(coated, np.minimum(5 * own, 1))),
         fractions={

@@ -15,8 +15,9 @@ from hippobayes.errors import InputError
 from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES
 from hippobayes.seeds import random_stream
-from hippobayes.simulate.fields import SmoothField
+from hippobayes.simulate.fields import Placement, SmoothField
 from hippobayes.simulate.phantom import Phantom, default_phantom, sample_extended
+from hippobayes.simulate.slab import acquire_slab
 
 SHAPE = (173, 209, 173)  # voxels of 1 mm, so that indices are the scanner's mm
 MOST_LOSS = 0.5
@@ -29,18 +30,7 @@ _STORED_UNITS = 1.6  # white matter at 160 leaves room in a byte for bias and no
 class SimulatedScan:
     image: Image
     volumes: pd.DataFrame  # hemi structure volume_mm3 icv_mm3: the truth
-
-
-@dataclass(frozen=True)
-class _Placement:
-    """The map from the scan's voxels to template mm."""
-
-    affine: FloatArray  # (4, 4)
-    displacement: SmoothField
-
-    def __call__(self, voxels: Array) -> FloatArray:
-        points = apply_affine(self.affine, voxels)
-        return points + self.displacement(points)
+    t2: Image | None = None
 
 
 def simulate_scan(
@@ -51,12 +41,14 @@ def simulate_scan(
     visit: int = 1,
     noise: float | None = None,
     phantom: Phantom | None = None,
+    t2: bool = False,
 ) -> SimulatedScan:
     """A 1 mm T1 scan of a whole head, whose hippocampi have lost the share `loss` of their volume.
 
     The head's size and shape follow from `person` and `seed`. Pose, bias and noise also depend on
     `visit`, and nothing else depends on `loss`. `noise` is its SD over the signal of white
-    matter; by default it is drawn between 0.025 and 0.045.
+    matter; by default it is drawn between 0.025 and 0.045. `t2` adds a slab of 0.4 × 0.4 × 2 mm
+    across the hippocampi, before which the head has moved a little.
     """
     if not 0 <= loss <= MOST_LOSS:
         raise InputError(f"the hippocampal loss is {loss}; it must be from 0 to {MOST_LOSS}")
@@ -74,12 +66,17 @@ def simulate_scan(
     icv = float(sample_extended(phantom.intracranial, in_template).sum(dtype=float)) * _STEP**3
     volumes = pd.DataFrame(rows, columns=["hemi", "structure", "volume_mm3"]).assign(icv_mm3=icv)
     affine = from_matvec(np.eye(3), np.rint(rng.normal(0, 10, 3) - np.array(SHAPE) / 2))
-    return SimulatedScan(Image(_acquire(signal, nodes, noise, rng), affine), volumes)
+    image = Image(_acquire(signal, nodes, noise, rng), affine)
+    if not t2:
+        return SimulatedScan(image, volumes)
+    head = Image(_head_signal(phantom.t2, in_template.reshape(nodes.shape)), np.eye(4))
+    slab = acquire_slab(head, phantom.hippocampus, place, loss, rng)
+    return SimulatedScan(image, volumes, Image(slab.data, affine @ slab.affine))
 
 
 def _placement(
     phantom: Phantom, person: np.random.Generator, visit: np.random.Generator
-) -> _Placement:
+) -> Placement:
     template_icv = float(phantom.intracranial.data.sum()) * phantom.intracranial.voxel_volume
     size = np.cbrt(np.clip(person.normal(1.45e6, 0.11e6), 1.2e6, 1.7e6) / template_icv)
     proportions = person.normal(0, 0.02, 3)
@@ -90,7 +87,7 @@ def _placement(
     middle = apply_affine(phantom.t1.affine, (np.array(phantom.t1.data.shape) - 1) / 2)
     centre = (np.array(SHAPE) - 1) / 2 + visit.uniform(-2, 2, 3)
     # A person's two sides are more alike than two people are.
-    return _Placement(from_matvec(linear, middle - linear @ centre), shape + shape.mirrored(0.7))
+    return Placement(from_matvec(linear, middle - linear @ centre), shape + shape.mirrored(0.7))
 
 
 def _upsample(coarse: FloatArray) -> FloatArray:
@@ -110,7 +107,7 @@ def _head_signal(head: Image, nodes: FloatArray) -> FloatArray:
 
 
 def _paint(
-    signal: FloatArray, phantom: Phantom, place: _Placement, hemi: str, loss: float
+    signal: FloatArray, phantom: Phantom, place: Placement, hemi: str, loss: float
 ) -> dict[str, float]:
     """Draw one hippocampus into `signal`, eight points a voxel, and return its volumes in mm³."""
     hippocampus, side = phantom.hippocampus, MIRROR if hemi == "L" else np.ones(3)

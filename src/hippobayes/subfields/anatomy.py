@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.arrays import BoolArray, FloatArray, IntArray
 from hippobayes.atlas.model import WHOLE, Atlas
 from hippobayes.mcmc.mixture import NormalGamma
 from hippobayes.mcmc.partial_volume import Blends
@@ -67,6 +67,11 @@ class Anatomy:
         return self.membership[:-1].argmax(axis=1)
 
     @cached_property
+    def reported_inside(self) -> BoolArray:
+        """Which of the reported labels count towards the whole."""
+        return self.membership[-1, self.reported] > 0
+
+    @cached_property
     def tissue_shares(self) -> FloatArray:
         """(reported labels, components): the expected fraction of each label's tissue."""
         blends = self.blends
@@ -109,11 +114,11 @@ def hyperprior_of(
     """A weak prior on each class's Gaussian, from its expected mix of GM, WM and CSF.
 
     The whole head's Gaussians take in the mixed voxels. Without them every tissue is about as
-    uniform as white matter, and CSF, much of which lies in narrow sulci, is darker.
+    uniform as white matter, and CSF, much of which lies in narrow sulci, is less like grey.
     """
     fractions = np.array([entry.tissue for entry in atlas.classes])
     uniform = np.array([entry.uniform or partial_volume for entry in atlas.classes])
     spreads = np.where(uniform, sds[1], fractions @ sds)
-    levels = means - partial_volume * np.array([0, 0, 1.5 * sds[2]])
+    levels = means + partial_volume * np.array([0, 0, 1.5 * sds[2] * np.sign(means[2] - means[0])])
     count = np.full(len(fractions), _PRIOR_VOXELS / (5 if partial_volume else 1))
     return NormalGamma(fractions @ levels, count, count / 2, count / 2 * spreads**2)

@@ -10,8 +10,7 @@ import numpy as np
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.errors import InputError
 from hippobayes.io.archive import ArchiveFormat
-from hippobayes.mcmc.adaptation import StepSearch
-from hippobayes.mcmc.hmc import Transition
+from hippobayes.mcmc.hmc import State, Transition, unadjusted_hmc
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mcmc.mixture import Gaussians
 from hippobayes.subfields.model import Fit, Parameters
@@ -19,7 +18,8 @@ from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SamplerSettings
 from hippobayes.subfields.transitions import SAMPLERS, Steps
 
-_FORMAT = ArchiveFormat("chain chunk", 2)
+_FORMAT = ArchiveFormat("chain chunk", 3)
+_UNADJUSTED = 5  # trajectories
 _MESH_EVERY = 10  # only pictures need whole meshes, and these are large
 
 
@@ -27,7 +27,7 @@ _MESH_EVERY = 10  # only pictures need whole meshes, and these are large
 class ChainState:
     estimate: Parameters
     owners: IntArray  # of the points: see `MixtureLikelihood`
-    metric: BlockMetric
+    metric: BlockMetric | None  # chains stored in formats 1 and 2 have a mass of their own
     steps: Steps
     random_state: dict[str, Any]
     iterations: int  # since warm-up
@@ -67,7 +67,11 @@ def _dispersed(fit: Fit, posterior: Posterior, rng: np.random.Generator) -> Floa
     # Testing a longer move keeps the start clear of a fold.
     while not np.isfinite(posterior.energy(fit.estimate.deformation + 1.5 * shake)[0]):
         shake *= 0.8
-    return fit.estimate.deformation + shake
+    # On the way from a mode to typical positions, nearly every exact trajectory would be rejected.
+    state = State.at(fit.estimate.deformation + shake, posterior.energy)
+    for _ in range(_UNADJUSTED):
+        state = unadjusted_hmc(state, posterior.energy, fit.mesh_metric, 0.1, 16, rng)
+    return state.position
 
 
 def _acceptance(moves: Sequence[Transition]) -> float:
@@ -75,32 +79,21 @@ def _acceptance(moves: Sequence[Transition]) -> float:
 
 
 def warm_up(fit: Fit, settings: SamplerSettings, rng: np.random.Generator) -> ChainState:
-    """Start a chain, and tune its mass and its steps, which then stay fixed.
-
-    The mode is not typical of the posterior, so halfway through, its curvature gives way to the
-    mean of the curvatures at a few of the chain's own positions.
-    """
+    """Start a chain, and tune its steps, which then stay fixed."""
     posterior, estimate = Posterior(fit.model, fit.estimate), fit.estimate
     sampler = SAMPLERS[settings.sampler](fit, posterior, settings)
     if sampler.starts_dispersed:
         estimate = Parameters(_dispersed(fit, posterior, rng), estimate.gaussians)
-    whole, smooth = (StepSearch(step, sampler.target_acceptance) for step in sampler.first_steps)
-    visits, metrics = {settings.warmup * tenths // 10 for tenths in (2, 3, 4, 5)}, []
-    for iteration in range(settings.warmup):
+    whole, smooth = sampler.step_searches
+    for _ in range(settings.warmup):
         done = sampler.iterate(estimate, Steps(whole.step, smooth.step), rng, tuning=True)
         estimate, whole = done.draws[-1], whole.after(_acceptance(done.whole))
         smooth = smooth.after(_acceptance(done.smooth or done.whole))
-        if iteration in visits:
-            posterior.energy.move(estimate.deformation)
-            metrics.append(posterior.energy.metric())
-        if iteration == max(visits):
-            fit = replace(fit, mesh_metric=BlockMetric.mean(metrics))
-            sampler = SAMPLERS[settings.sampler](fit, posterior, settings)
     posterior.energy.move(estimate.deformation)
-    owners = posterior.energy.likelihood.owners
+    owners = posterior.owners
     random_state = dict(rng.bit_generator.state)
     steps = Steps(whole.settled, smooth.settled)
-    return ChainState(estimate, owners, fit.mesh_metric, steps, random_state, 0)
+    return ChainState(estimate, owners, None, steps, random_state, 0)
 
 
 def advance(
@@ -111,7 +104,7 @@ def advance(
     rng.bit_generator.state = state.random_state
     posterior, estimate = Posterior(fit.model, state.estimate, state.owners), state.estimate
     sampler = SAMPLERS[settings.sampler](
-        replace(fit, mesh_metric=state.metric), posterior, settings
+        replace(fit, mesh_metric=state.metric or fit.mesh_metric), posterior, settings
     )
     parts = []
     for iteration in range(state.iterations, until):
@@ -124,7 +117,7 @@ def advance(
         meshes = np.tile(whole, (int(iteration % _MESH_EVERY == 0), 1))
         costs = np.array([_acceptance(moves)]), np.array([sum(move.gradients for move in moves)])
         parts.append(Trace(volumes, variances, means, sds, *costs, meshes))
-    owners = posterior.energy.likelihood.owners
+    owners = posterior.owners
     random_state = dict(rng.bit_generator.state)
     state = ChainState(estimate, owners, state.metric, state.steps, random_state, until)
     return state, Trace.joined(parts)
@@ -137,11 +130,11 @@ def write_chunk(path: Path, state: ChainState, trace: Trace, origin: str = "") -
         "last_means": state.estimate.gaussians.means,
         "last_variances": state.estimate.gaussians.variances,
         "owners": state.owners,
-        "mass_blocks": state.metric.blocks,
-        "mass_dense": state.metric.dense,
     }
+    if state.metric:
+        arrays |= {"mass_blocks": state.metric.blocks, "mass_dense": state.metric.dense}
     header = {name: getattr(state, name) for name in ("steps", "random_state", "iterations")}
-    _FORMAT.write(path, arrays, header | {"origin": origin})
+    _FORMAT.write(path, arrays, header | {"origin": origin}, compress=True)
 
 
 def has_origin(path: Path, origin: str) -> bool:
@@ -158,7 +151,9 @@ def read_chunk(path: Path) -> tuple[ChainState, Trace]:
     state = ChainState(
         Parameters(arrays["last_deformation"], gaussians),
         arrays["owners"],
-        BlockMetric(arrays["mass_blocks"], arrays["mass_dense"]),
+        BlockMetric(arrays["mass_blocks"], arrays["mass_dense"])
+        if "mass_dense" in arrays
+        else None,
         Steps(*header.get("steps") or [header["step"]] * 2),  # format 1 had one step
         header["random_state"],
         header["iterations"],

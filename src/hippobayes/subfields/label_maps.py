@@ -38,7 +38,11 @@ class Canvas:
         owners = locate(vertices, model.mesh.tetrahedra, points[voxels]).owners
         usable = np.isfinite(values) & (owners != OUTSIDE)
         observed = replace(model.observed, points=points[voxels[usable]], values=values[usable])
-        posterior = Posterior(replace(model, observed=observed), fit.estimate, owners[usable])
+        observed, owners = replace(observed, edges=grid.affine[:3, :3]), owners[usable]
+        if model.t2 is not None:
+            further = locate(vertices, model.mesh.tetrahedra, model.t2.observed.points).owners
+            owners = np.append(owners, further)
+        posterior = Posterior(replace(model, observed=observed), fit.estimate, owners)
         return cls(grid, voxels[usable], posterior)
 
     def probabilities(self, estimates: Sequence[Parameters]) -> Iterator[FloatArray]:
@@ -57,7 +61,7 @@ def segment(probabilities: FloatArray, anatomy: Anatomy) -> IntArray:
 
     Eq. 10 alone would lose the voxels where two subfields meet the surroundings.
     """
-    inside = np.append(False, anatomy.membership[:-1] @ anatomy.membership[-1] > 0)
+    inside = np.append(False, anatomy.reported_inside)
     is_inside = probabilities[inside].sum(axis=0) > 0.5
     return np.where(inside[:, None] == is_inside, probabilities, -1).argmax(axis=0)
 

@@ -13,7 +13,8 @@ from hippobayes.io.images import read_labels
 from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.resampling import sample
 from hippobayes.subfields.labels import label_table
-from hippobayes.subfields.subject import Subject, template_hippocampus
+from hippobayes.subfields.subject import Subject
+from hippobayes.tissues.template import template_hippocampus
 
 _SIZES_MM3 = (100, 9000)
 _FURTHEST_MM = 15  # between its centre and that of the template's hippocampus in the scan

@@ -28,6 +28,7 @@ _BEFORE_FORMAT_3: dict[str, Any] = {
     "model.evidence.shading": np.zeros(TERMS),  # format 2 has this
     "model.outline_sd": np.inf,
     "model.boundary_sd": 0.0,
+    "model.outlier_share": 0.0,
 }
 
 
@@ -40,6 +41,16 @@ class ObservedVoxels:
     voxel_volume: float  # mm³
     tempering: float  # the likelihood's exponent: independent measurements per point
     bias: FloatArray  # the residual bias field that has been divided out of `values`
+    edges: FloatArray | None = None  # (3, 3) mm, of one voxel, as columns; a T2's model needs them
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One image, and the atlas as that image sees it."""
+
+    anatomy: Anatomy
+    observed: ObservedVoxels
+    hyperprior: NormalGamma
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,7 @@ class Parameters:
     """A value of the model's unknowns: x and θ in Iglesias 2013."""
 
     deformation: FloatArray
-    gaussians: Gaussians
+    gaussians: Gaussians  # the T1's classes, then any T2's
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,18 @@ class Model:
     outline: Image | None = None  # the share of hippocampus in each voxel, learnt or traced
     outline_sd: float = np.inf  # of its error; if infinite, the likelihood leaves it out
     boundary_sd: float = 0.0  # mm by which the true surface may lie outside the modelled one
+    outlier_share: float = 0.0  # see `ImageTerm`
+    t2: Contrast | None = None  # `anatomy`, `observed` and `hyperprior` are the T1's
+
+    @property
+    def t1(self) -> Contrast:
+        return Contrast(self.anatomy, self.observed, self.hyperprior)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The names of the Gaussians."""
+        further = self.t2.anatomy.classes if self.t2 else ()
+        return (*self.anatomy.classes, *(f"{name} (T2w)" for name in further))
 
     def outline_at_points(self) -> FloatArray | None:
         """(points,), if the likelihood has the outline."""
@@ -82,7 +105,8 @@ def write_fit(path: Path, fit: Fit) -> None:
     """Store the nested fields under dotted names: arrays as arrays, the rest in the header."""
     fields = {_STORED_NAMES.get(name, name): value for name, value in _flatten(asdict(fit)).items()}
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
-    _FORMAT.write(path, arrays, {name: fields[name] for name in fields if name not in arrays})
+    header = {name: fields[name] for name in fields if name not in arrays}
+    _FORMAT.write(path, arrays, header, compress=True)
 
 
 def read_fit(path: Path) -> Fit:
@@ -94,15 +118,22 @@ def read_fit(path: Path) -> Fit:
     def under(prefix: str) -> dict:
         return {n.removeprefix(prefix): v for n, v in fields.items() if n.startswith(prefix)}
 
+    def contrast(prefix: str) -> tuple[Anatomy, ObservedVoxels, NormalGamma]:
+        return (
+            Anatomy(**under(f"{prefix}anatomy.")),
+            ObservedVoxels(**under(f"{prefix}observed.")),
+            NormalGamma(**under(f"{prefix}hyperprior.")),
+        )
+
     model = Model(
         fields["model.centre"],
         DeformableMesh(**under("model.mesh.")),
-        Anatomy(**under("model.anatomy.")),
-        ObservedVoxels(**under("model.observed.")),
-        NormalGamma(**under("model.hyperprior.")),
+        *contrast("model."),
         Image(**outline) if (outline := under("model.outline.")) else None,
         fields["model.outline_sd"],
         fields["model.boundary_sd"],
+        fields["model.outlier_share"],
+        Contrast(*contrast("model.t2.")) if under("model.t2.") else None,
     )
     estimate = Parameters(fields["estimate.deformation"], Gaussians(**under("estimate.gaussians.")))
     metrics = BlockMetric(**under("mesh_metric.")), BlockMetric(**under("intensity_metric."))

@@ -1,11 +1,12 @@
 """Which voxels the likelihood sees, and how many measurements they are worth."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.numerics.grid import Grid
+from hippobayes.subfields.model import ObservedVoxels
 
 _CORE = 0.2  # the prior probability of hippocampus from which margins are measured
 # The SD of the window within which errors are summed: about the width of an edge. Errors that
@@ -43,3 +44,21 @@ def independent_share(residuals: FloatArray, grid: Grid, voxels: IntArray) -> fl
         summed = ndimage.correlate1d(summed, window, axis, mode="constant")
     alone, together = float(residuals @ residuals), float(residuals @ summed.flat[voxels])
     return alone / together if together > alone else 1.0
+
+
+def overlaps(first: ObservedVoxels, second: ObservedVoxels) -> sparse.csr_array:
+    """(first's, second's): about how much of each of one image's voxels lies in the other's."""
+    assert first.edges is not None and second.edges is not None
+    to_lattice, origin = np.linalg.inv(second.edges).T, second.points[0]
+    indices = np.rint((second.points - origin) @ to_lattice).astype(int)
+    low = indices.min(axis=0) - 1
+    numbers = np.full(indices.max(axis=0) - low + 2, -1)  # with a border that is no voxel's
+    numbers[tuple((indices - low).T)] = np.arange(len(indices))
+    widths = np.abs(first.edges.T @ to_lattice).max(axis=1)
+    parts = Grid((1, 1, 1), np.eye(4)).subdivided(int(np.clip(round(widths.max()), 1, 3))).points
+    centres = (first.points - origin) @ to_lattice - low
+    within = np.rint(centres[:, None] + parts @ first.edges.T @ to_lattice).astype(int)
+    found = numbers.ravel()[np.ravel_multi_index(tuple(within.T), numbers.shape, mode="clip")].T
+    entries = np.full((found >= 0).sum(), 1 / len(parts), np.float32)
+    places = np.nonzero(found >= 0)[0], found[found >= 0]
+    return sparse.csr_array((entries, places), shape=(len(first.points), len(second.points)))

@@ -34,7 +34,7 @@ def pool_chains(chains: Chains, fit: Fit, sampling: SamplingSettings, seed: int)
     ]
     rng = random_stream(seed, "boundary", chains.method, chains.scan, chains.hemi)
     moved = with_boundary_error(volumes, fit, rng)
-    draws = Draws(anatomy.structures, anatomy.classes, moved, variances, means, sds, volumes)
+    draws = Draws(anatomy.structures, fit.model.classes, moved, variances, means, sds, volumes)
     rows = volume_rows(chains.hemi, chains.method, draws.structures, draws.volumes, draws.variances)
     for name in ("ess", "rhat"):
         rows[name] = [verdict[f"{name}_{i}"] for i in range(len(rows))]

@@ -1,72 +1,74 @@
 """A model's posterior: its two conditionals, and the labels and volumes given the parameters."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
 
 from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.mcmc.joint import JointMixture
 from hippobayes.mcmc.mixture import Gaussians, Mixture
-from hippobayes.mcmc.partial_volume import BlendLikelihood, BlendMixture
+from hippobayes.mcmc.partial_volume import BlendMixture
 from hippobayes.mesh.deformation import MeshEnergy
+from hippobayes.subfields.image_term import ImageTerm
 from hippobayes.subfields.model import Model, Parameters
+from hippobayes.subfields.observed_voxels import overlaps
 
 
 class Posterior:
     """`energy` is the conditional of the mesh, and `mixture` that of the intensities.
 
-    Without partial volume and an outline, this is the model of Iglesias 2013.
+    Without partial volume, outliers, an outline and a T2, this is the model of Iglesias 2013.
     """
 
     def __init__(self, model: Model, start: Parameters, owners: IntArray | None = None) -> None:
-        self.model = model
-        observed, anatomy = model.observed, model.anatomy
-        outline = model.outline_at_points()
-        self._is_plain = outline is None and not len(anatomy.pairs)
-        self.likelihood = BlendLikelihood(
-            anatomy.blends, observed.values, outline, model.outline_sd
+        self.model, seen = model, model.observed
+        t1_owners, t2_owners = (
+            [None] * 2 if owners is None else np.split(owners, [len(seen.points)])
         )
         self.energy = MeshEnergy(
-            model.mesh,
-            observed.points,
-            start.deformation,
-            tempering=observed.tempering,
-            owners=owners,
+            model.mesh, seen.points, start.deformation, tempering=seen.tempering, owners=t1_owners
         )
+        mesh, outline = self.energy.likelihood, (model.outline_at_points(), model.outline_sd)
+        self.terms = [ImageTerm(model.t1, mesh, model.outlier_share, 0, *outline)]
+        if (t2 := model.t2) is not None:
+            vertices = model.mesh.positions(start.deformation)
+            points = mesh.add_points(vertices, t2.observed.points, t2.observed.tempering, t2_owners)
+            self.terms.append(
+                ImageTerm(t2, points, model.outlier_share, self.terms[0].classes.stop)
+            )
         self.condition_on(start.gaussians)
 
+    @property
+    def owners(self) -> IntArray:
+        """What, with the parameters, lets another `Posterior` go on to the bit."""
+        return np.concatenate([term.points.owners for term in self.terms])
+
     def condition_on(self, gaussians: Gaussians) -> None:
-        anatomy, likelihood = self.model.anatomy, self.likelihood
-        if self._is_plain:
-            mixture = anatomy.class_probabilities, gaussians.densities(likelihood.values).T
-        else:
-            mixture = anatomy.component_priors, likelihood.table(gaussians).take(likelihood.bins, 0)
-        self.energy.likelihood.set_mixture(*mixture)
+        for term in self.terms:
+            term.condition_on(gaussians)
 
-    def mixture(self, deformation: FloatArray) -> Mixture | BlendMixture:
-        model, observed = self.model, self.model.observed
+    def mixture(self, deformation: FloatArray) -> Mixture | BlendMixture | JointMixture:
         self.energy.move(deformation)
-        if self._is_plain:
-            priors = np.ascontiguousarray(self._interpolate(model.anatomy.class_probabilities).T)
-            return Mixture(observed.values, priors, model.hyperprior, observed.tempering)
-        priors = np.ascontiguousarray(self._interpolate(model.anatomy.component_priors))
-        return BlendMixture(self.likelihood, priors, model.hyperprior, observed.tempering)
+        parts = [term.mixture() for term in self.terms]
+        return JointMixture(parts, [t.classes for t in self.terms]) if parts[1:] else parts[0]
 
-    def responsibilities(self, estimate: Parameters) -> FloatArray:
-        """(blends, points): the posterior of what each voxel holds."""
-        priors = self.interpolate(self.model.anatomy.component_priors, estimate.deformation)
-        return self.likelihood.responsibilities(estimate.gaussians, priors)
+    def responsibilities(self, estimate: Parameters, image: int = 0) -> FloatArray:
+        """(blends, points): the posterior of what each voxel of the T1, or the T2, holds."""
+        self.energy.move(estimate.deformation)
+        return self.terms[image].responsibilities(estimate.gaussians)
 
     def interpolate(self, values: FloatArray, deformation: FloatArray) -> FloatArray:
         """(vertices, columns) to (points, columns), under a `deformation`."""
         self.energy.move(deformation)
-        return self._interpolate(values)
+        return self.energy.likelihood.interpolate(values)
 
     def label_probabilities(self, estimate: Parameters) -> FloatArray:
         """(1 + reported labels, points): the expected fraction of anything else, then of each.
 
         This is eq. 9, where no voxel is mixed.
         """
-        points, blends, shares = self._near_labels(estimate)
-        result = np.zeros((1 + len(shares), len(self.likelihood.values)), np.float32)
-        result[1:, points] = shares * (self._label_fractions @ blends)
+        result = np.roll(self._fractions(estimate)[0].T, 1, axis=0).copy(order="C")
         result[0] = np.maximum(1 - result[1:].sum(axis=0), 0)
         return result
 
@@ -75,39 +77,30 @@ class Posterior:
 
         A voxel adds the mean and the variance of the fraction that the structure has of it.
         """
-        _, blends, shares = self._near_labels(estimate)
-        options = self.model.anatomy.blends
-        fractions = np.vstack(
-            [self._label_fractions, options.fractions @ options.inside], dtype="f"
-        )
-        first, second = np.split(np.vstack([fractions, fractions**2]) @ blends, 2)
-        first[:-1] *= shares
-        second[:-1] *= shares
-        voxel = self.model.observed.voxel_volume
-        means, variances = (a.sum(axis=1, dtype=float) for a in (first, second - first**2))
-        return voxel * means, voxel**2 * np.maximum(variances, 0)
+        fractions, variances = self._fractions(estimate)
+        voxel, sums = self.model.observed.voxel_volume, np.ones(len(fractions), "f") @ fractions
+        return voxel * sums.astype(float), voxel**2 * np.maximum(variances, 0)
 
-    @property
-    def _label_fractions(self) -> FloatArray:
-        """(reported labels, blends): how much of each blend is of each label's tissue."""
-        anatomy = self.model.anatomy
-        return anatomy.blends.fractions.T[anatomy.label_tissues[anatomy.reported]].astype("f")
+    def _fractions(self, estimate: Parameters) -> tuple[FloatArray, FloatArray]:
+        """As `ImageTerm.fractions`, of the T1's voxels.
 
-    def _near_labels(self, estimate: Parameters) -> tuple[IntArray, FloatArray, FloatArray]:
-        """The points that a reported label can reach, and two arrays for those.
-
-        They are the (blends, points) responsibilities, and each label's chance given its tissue.
+        The T1 and the outline say how much of a voxel is hippocampus. The T2's voxels that overlap
+        it divide that among the labels, and what they leave over is divided as the T1 has it.
         """
-        anatomy = self.model.anatomy
-        labels = self.interpolate(
-            anatomy.probabilities[:, anatomy.reported], estimate.deformation
-        ).T
-        points = np.flatnonzero(labels.any(axis=0))
-        priors = self._interpolate(anatomy.component_priors)
-        blends = self.likelihood.responsibilities(estimate.gaussians, priors, points)
-        tissues = anatomy.tissue_shares @ priors[points].T
-        shares = labels[:, points] / np.maximum(tissues, np.float32(1e-30))
-        return points, blends, np.minimum(shares, 1)
+        self.energy.move(estimate.deformation)
+        fractions, variances = self.terms[0].fractions(estimate.gaussians)
+        if self.model.t2 is not None:
+            inside = np.append(self.model.anatomy.reported_inside, False)
+            near = np.flatnonzero(fractions[:, -1] > 0)
+            own, whole = fractions[near], fractions[near, -1]
+            finer = (self._overlaps @ self.terms[1].fractions(estimate.gaussians)[0])[near] * inside
+            claimed = finer @ inside.astype(np.float32)
+            taken = np.minimum(claimed, whole)
+            own *= 1 - (taken / whole)[:, None] * inside
+            fractions[near] = own + finer * (taken / np.maximum(claimed, 1e-30))[:, None]
+        return fractions, variances
 
-    def _interpolate(self, values: FloatArray) -> FloatArray:
-        return self.energy.likelihood.interpolate(values)
+    @cached_property
+    def _overlaps(self) -> sparse.csr_array:
+        assert self.model.t2 is not None
+        return overlaps(self.model.observed, self.model.t2.observed)

@@ -11,8 +11,8 @@ from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.resampling import sample
 from hippobayes.subfields.model import Fit
 from hippobayes.subfields.posterior import Posterior
-from hippobayes.subfields.subject import template_hippocampus
 from hippobayes.tissues.qc import Limit, judge
+from hippobayes.tissues.template import template_hippocampus
 
 # None fails the scan, since the other side's volumes stand.
 LIMITS = (
@@ -62,7 +62,7 @@ def _long_sd(points: FloatArray) -> float:
 
 def mesh_metrics(fit: Fit) -> dict[str, float]:
     """How well the deformed atlas agrees with the scan, and with the outline if there is one."""
-    model, gaussians = fit.model, fit.estimate.gaussians
+    model, gaussians = fit.model, fit.estimate.gaussians[: len(fit.model.anatomy.classes)]
     anatomy, values = model.anatomy, model.observed.values
     posterior, deformation = Posterior(model, fit.estimate), fit.estimate.deformation
     priors = posterior.interpolate(anatomy.class_probabilities, deformation)

@@ -1,5 +1,6 @@
 """Where chains are cut into jobs and tested for convergence. The DAG is planned from this alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hippobayes.errors import InputError
@@ -11,15 +12,15 @@ def draw_seconds(sampling: SamplingSettings) -> float:
     updates = sampling.intensity_draws * sampling.intensity_sweeps
     if sampling.sampler == "paper":
         return 0.15 * sampling.trajectories + 0.005 * updates
-    return 0.0008 * sampling.leapfrog_steps * sampling.trajectories + 0.016 * updates
+    return 0.0008 * sampling.leapfrog_steps * sampling.trajectories + 0.005 * updates
 
 
 @dataclass(frozen=True)
 class Schedule:
     """Numbers of kept draws a chain, in rising order."""
 
-    tests: tuple[int, ...]  # they do not depend on the size of a chunk
-    chunk_ends: tuple[int, ...]
+    tests: Sequence[int]  # they do not depend on the size of a chunk
+    chunk_ends: Sequence[int]
 
     @classmethod
     def of(cls, sampling: SamplingSettings) -> "Schedule":
@@ -28,7 +29,7 @@ class Schedule:
             raise InputError("sampling.first_draws is above sampling.max_draws")
         tests = [sampling.first_draws]
         while tests[-1] < most:
-            tests.append(min(2 * tests[-1], most))
+            tests.append(min(3 * tests[-1] // 2, most))
         size = sampling.chunk_draws or most
         return cls(tuple(tests), tuple(sorted({*tests, *range(size, most, size)})))
 

@@ -14,6 +14,7 @@ class SubfieldSettings:
     partial_volume: bool = True
     outline_sd: float | None = 0.25
     boundary_sd_mm: float = 0.07
+    outlier_share: float = 0.01
     masks: str | None = None
 
 
@@ -21,15 +22,15 @@ class SubfieldSettings:
 class SamplingSettings:
     sampler: str = "standard"
     chains: int = 4
-    warmup: int = 30
-    first_draws: int = 200
+    warmup: int = 10
+    first_draws: int = 90
     min_draws: int = 0
     max_draws: int = 1600
     chunk_draws: int | None = None
     min_ess: float = 200
     max_rhat: float = 1.05
     fixed_intensities: bool = False
-    leapfrog_steps: int = 36
+    leapfrog_steps: int = 24
     trajectories: int = 1
     intensity_draws: int = 1
     intensity_sweeps: int = 1

@@ -6,19 +6,22 @@ heavy, and an edit to the sampler reruns no fit.
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from hippobayes.io.layout import HEMISPHERES, Layout
-from hippobayes.io.records import Record
-from hippobayes.subfields.files import Chains, draws_path, fit_path
+from hippobayes.io.records import Record, write_record
+from hippobayes.subfields.files import Chains, check_record, draws_path, fit_path
+from hippobayes.subfields.schedule import Schedule
 from hippobayes.subfields.settings import (
     SamplerSettings,
     SamplingSettings,
     StoppingRule,
     SubfieldSettings,
 )
+from hippobayes.t2 import BOTH, T1_ALONE
+from hippobayes.t2.files import aligned_path
 
 
 def write_label_table(layout: Layout, atlas: Path) -> None:
@@ -36,6 +39,7 @@ def fit_step(
     atlas: Path,
     settings: SubfieldSettings,
     mask: Path | None = None,
+    with_t2: bool = False,
 ) -> Record:
     """Outline one side, unless there is a corrected `mask` of it, and fit the atlas there."""
     from hippobayes.atlas.model import load_atlas
@@ -45,14 +49,19 @@ def fit_step(
     from hippobayes.subfields.qc import check_fit
     from hippobayes.subfields.subject import outlined, subject_of
     from hippobayes.subfields.version import model_name
+    from hippobayes.t2.aligned import read_aligned
     from hippobayes.tissues.files import load_tissue_fit
 
     tissues, own = load_tissue_fit(layout, scan), load_atlas(atlas).on_side(hemi)
     traced = read_mask(mask, subject_of(tissues), own, hemi) if mask else None
-    fit = fit_side(own, outlined(subject_of(tissues), own, hemi, traced), settings)
+    subject = outlined(subject_of(tissues), own, hemi, traced)
+    if with_t2:
+        subject = replace(subject, t2=read_aligned(aligned_path(layout, scan, hemi)))
+    fit = fit_side(own, subject, settings)
     write_fit(fit_path(layout, scan, hemi), fit)
     texts = {
-        "model": model_name(atlas, settings),
+        "model": model_name(atlas, settings) + "+T2w" * with_t2,
+        "contrasts": BOTH if with_t2 else T1_ALONE,
         f"outline_{hemi}": "corrected" if traced else "learnt",
     }
     checked = check_fit(fit, tissues.affine, hemi)
@@ -70,6 +79,8 @@ def map_step(layout: Layout, scan: str, seed: int, sides: Sequence[Record]) -> R
     checked = check_volumes(rows)
     estimates = {hemi: [fit.estimate] for hemi, fit in fits.items()}
     exponents = {f"likelihood_power_{h}": fit.model.observed.tempering for h, fit in fits.items()}
+    finer = {hemi: fit.model.t2 for hemi, fit in fits.items() if fit.model.t2}
+    exponents |= {f"t2_likelihood_power_{h}": t2.observed.tempering for h, t2 in finer.items()}
     left, right = sides
     return Record(
         warnings=[*left.warnings, *right.warnings, *checked.warnings],
@@ -83,10 +94,10 @@ def chunk_step(
     chains: Chains,
     chain: int,
     span: tuple[int, int],
-    tested_at: list[int],
     settings: SamplerSettings,
     seed: int,
     code: str = "",
+    tested_at: Sequence[int] = (),
 ) -> Record:
     """Make a chain's draws over `span`, unless the chains had converged when last tested.
 
@@ -139,6 +150,25 @@ def check_step(
     }
     metrics |= {f"ess_{i}": value for i, value in enumerate(ess)}
     return Record(metrics=metrics | {f"rhat_{i}": value for i, value in enumerate(rhat)})
+
+
+def rounds_step(
+    chains: Chains,
+    schedule: Schedule,
+    stopping: StoppingRule,
+    chunks: Callable[[tuple[int, int]], Record],
+) -> Record:
+    """All of a side's chunks and tests in one job. `chunks` makes every chain's over a span."""
+    last = check_record(chains.layout, chains.scan, chains.hemi, chains.method, schedule.tests[-1])
+    last.unlink(missing_ok=True)
+    for end in schedule.chunk_ends:
+        chunks((schedule.chunk_start(end), end))
+        if end in schedule.tests:
+            verdict = check_step(chains, schedule.ends_up_to(end), [], stopping)
+            if verdict.metrics["finished"]:
+                break
+    write_record(last, verdict)
+    return verdict
 
 
 def posterior_step(

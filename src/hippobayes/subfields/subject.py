@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-from nibabel.affines import apply_affine
-
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.model import MIRROR, Atlas, default_atlas_path, load_atlas
 from hippobayes.numerics.grid import Image
 from hippobayes.outline.network import load_network
 from hippobayes.outline.predict import predict_outline
 from hippobayes.subfields.placement import PointMap, nearest_affine, through_outline
+from hippobayes.t2.aligned import AlignedT2
 from hippobayes.tissues.fit import TissueFit
-from hippobayes.tissues.template import load_template
+from hippobayes.tissues.template import template_hippocampus
 
 
 @dataclass(frozen=True)
@@ -23,18 +21,12 @@ class Subject:
     sds: FloatArray
     outline: Image | None = None  # the share of hippocampus in each voxel near it
     is_traced: bool = False  # the outline is the user's, and so in their atlas's protocol
+    t2: AlignedT2 | None = None
 
 
 def subject_of(tissues: TissueFit) -> Subject:
     """As far as the whole-head segmentation knows."""
     return Subject(tissues.corrected, tissues.to_scan, tissues.means, tissues.sds)
-
-
-def template_hippocampus(hemi: str) -> FloatArray:
-    """(n, 3) template mm, spread evenly over it."""
-    chance = load_template().hippocampus
-    points = apply_affine(chance.affine, np.argwhere(chance.data > 0.5))
-    return points[(points[:, 0] < 0) == (hemi == "L")]
 
 
 def outlined(subject: Subject, atlas: Atlas, hemi: str, traced: Image | None = None) -> Subject:

@@ -6,13 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hippobayes.arrays import FloatArray
+from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import Energy, State, Transition, hmc, windowed_hmc
-from hippobayes.mcmc.metrics import DiagonalMetric, Metric
+from hippobayes.mcmc.metrics import BlockMetric, DiagonalMetric, Metric
 from hippobayes.subfields.model import Fit, Parameters
 from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.settings import SamplerSettings
 
-_WHOLE_SHARE = 0.15  # of the iterations
+_WHOLE_SHARE = 0.2  # of the iterations
+_INTENSITY_SHARE = 0.4  # likewise: θ is well determined, and costs as much as ten gradients
+# The mesh slides along curved surfaces, so the modes that the image informs range several times
+# further than their curvature at one place implies.
+_INFORMATION_SHARE = 0.25
 
 
 class Steps(NamedTuple):
@@ -33,22 +38,24 @@ class Sampler:
     """HMC with the Hessian's blocks as its mass, and a random number of steps.
 
     The smooth modes hold most of the volumes' uncertainty. Moving them alone allows longer steps,
-    each at little over half the cost, so the whole mesh moves only in some iterations.
+    each at little over half the cost, so only some iterations move the whole mesh instead.
     """
 
-    first_steps = Steps(0.08, 0.12)
-    target_acceptance = 0.7
+    # Both steps differ little between scans, so their searches start with a low gain.
+    step_searches = StepSearch(0.12, 0.7, turns=3), StepSearch(0.12, 0.7, turns=3)
     starts_dispersed = True
     splits = True
 
     def __init__(self, fit: Fit, posterior: Posterior, settings: SamplerSettings) -> None:
         self.fit, self.posterior, self.settings = fit, posterior, settings
-        self._smooth_metric = replace(fit.mesh_metric, blocks=fit.mesh_metric.blocks[:0])
+        blocks, dense = fit.mesh_metric.blocks, fit.mesh_metric.dense
+        lighter = _INFORMATION_SHARE * dense + (1 - _INFORMATION_SHARE) * np.eye(len(dense))
+        self._smooth_metric = BlockMetric(blocks[:0], lighter)
 
     def iterate(
         self, estimate: Parameters, steps: Steps, rng: np.random.Generator, *, tuning: bool = False
     ) -> Iteration:
-        """Steps 2A and 2B of Table 1 in Iglesias 2013. `tuning` makes both kinds of move."""
+        """Steps 2A and 2B of Table 1 in Iglesias 2013. `tuning` makes every kind of move."""
         self.posterior.condition_on(estimate.gaussians)
         split = self.splits and self.fit.model.mesh.modes.size > 0
         deformation = estimate.deformation
@@ -57,14 +64,20 @@ class Sampler:
         if tuning or not split or rng.random() < _WHOLE_SHARE:
             energy, metric = self.posterior.energy, self.fit.mesh_metric
             deformation, whole = self._move(deformation, energy, metric, steps.whole, rng)
-        if split:
+        if split and (tuning or not whole):
             displacements, amplitudes = self.fit.model.mesh.split(deformation)
             given = self.posterior.energy.given(displacements)
             amplitudes, smooth = self._move(
                 amplitudes, given, self._smooth_metric, steps.smooth, rng
             )
             deformation = np.concatenate([displacements, amplitudes])
-        draws = self._intensities(replace(estimate, deformation=deformation), rng)
+        estimate = replace(estimate, deformation=deformation)
+        stays = split and not tuning and rng.random() > _INTENSITY_SHARE
+        draws = (
+            [estimate] * self.settings.intensity_draws
+            if stays
+            else self._intensities(estimate, rng)
+        )
         return Iteration(draws, whole, smooth)
 
     def trajectory(
@@ -103,7 +116,7 @@ class Sampler:
 class PaperSampler(Sampler):
     """The sampler of Iglesias 2013, appendix B.2. `step` bounds the median vertex's, in mm."""
 
-    first_steps = Steps(0.01, 0.01)
+    step_searches = StepSearch(0.01, 0.7), StepSearch(0.01, 0.7)
     starts_dispersed = False
     splits = False
 

@@ -4,9 +4,10 @@ The bundled images share one 1 mm grid that is symmetric about x = 0, and left i
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from nibabel.affines import apply_affine
 
 from hippobayes.arrays import Array, FloatArray
 from hippobayes.io.bundled import bundled
@@ -36,14 +37,18 @@ class Template:
     @cached_property
     def counts(self) -> Image:
         """The priors in 255ths, (x, y, z, classes) uint8."""
-        image = self.own_counts or bundled_image("priors")
-        return Image(np.ascontiguousarray(image.data), image.affine)
+        return Image(np.ascontiguousarray(self._stored.data), self._stored.affine)
+
+    @cached_property
+    def _stored(self) -> Image:
+        """`counts`, in any order of memory."""
+        return self.own_counts or bundled_image("priors")
 
     @cached_property
     def sparse(self) -> "Template":
         """The priors at every other voxel, which is all that a fit needs."""
-        every_other = self.counts.data[::2, ::2, ::2].copy()
-        return Template(Image(every_other, self.counts.affine @ np.diag([2, 2, 2, 1])))
+        every_other = np.ascontiguousarray(self._stored.data[::2, ::2, ::2])
+        return Template(Image(every_other, self._stored.affine @ np.diag([2, 2, 2, 1])))
 
     @property
     def priors(self) -> Image:
@@ -93,6 +98,14 @@ class Template:
 def load_template() -> Template:
     """The bundled template."""
     return Template()
+
+
+@cache
+def template_hippocampus(hemi: str) -> FloatArray:
+    """(n, 3) template mm, spread evenly over it."""
+    chance = bundled_image("hippocampus")
+    points = apply_affine(chance.affine, np.argwhere(chance.data > 127))
+    return points[(points[:, 0] < 0) == (hemi == "L")]
 
 
 def bundled_image(name: str) -> Image:

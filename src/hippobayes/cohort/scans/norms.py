@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hippobayes.arrays import Array, BoolArray
+from hippobayes.arrays import BoolArray
 from hippobayes.cohort.analyses.associations import add_associations
 from hippobayes.cohort.analyses.norms import add_norms, adjust_all
 from hippobayes.cohort.analyses.reference import Reference
@@ -19,19 +19,20 @@ from hippobayes.cohort.scans.visits import add_visits
 _IDS = ["scan", "participant_id", "session_id"]
 
 
-def describe_scans(study: ScanStudy, members: Array, changes: Path | None) -> Reference:
-    """Add these tables to the findings of a `study` of every usable scan.
+def describe_scans(everyone: ScanStudy, members: ScanStudy, changes: Path | None) -> Reference:
+    """Add these tables to the findings of `everyone`, a study of every usable scan.
 
-    Comparisons between people, and fits, take only the scans named in `members`. Returns the
+    Comparisons between people, and fits, take only the scans of the `members`. Returns the
     adjustment, if one was fitted.
     """
-    findings, is_member = study.findings, np.isin(study.scans, members)
+    study = everyone.measured_like(members)
+    findings, is_member = study.findings, np.isin(study.scans, members.scans)
     controls = is_member & study.controls
     measures = [*study.subfield_measures, *study.tissues.values()]
     fitted = _norms(study, measures, controls)
     _add_tissues(study)
     findings.add("uncertainty", _uncertainty(study.volumes), mean_volume_mm3="mm^3")
-    add_visits(study, measures, changes)
+    add_visits(everyone, [*everyone.subfield_measures, *everyone.tissues.values()], changes)
     if study.site:
         who = study.table.cells[_IDS]
         add_harmonisation(who, measures, study.site, study.covariates, controls, findings)

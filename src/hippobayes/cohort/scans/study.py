@@ -1,7 +1,7 @@
 """A run's per-scan results as measures, on a chosen set of scans."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.results import read_result, read_result_cells
 from hippobayes.io.scans import UNKNOWN_ORDER
 from hippobayes.io.tables import Table
+from hippobayes.io.wording import counted
 
 WHOLE = "hippocampus"
 ICV = "icv_mm3"
@@ -48,6 +49,28 @@ class ScanStudy:
             raise InputError("no scan is usable")
         findings.exclude("scans", cells["scan"][~measured], "with no volumes; scans.tsv says why")
         return cls(layout, Table(path, cells[measured], "\t"), settings, findings)
+
+    @property
+    def contrasts(self) -> Array:
+        """What each scan's volumes were fitted to. A run that used no T2 has one kind."""
+        known = self.volumes.drop_duplicates("scan").set_index("scan")
+        return known.reindex(self.scans, columns=["contrasts"])["contrasts"].fillna("").to_numpy()
+
+    def measured_like(self, others: "ScanStudy") -> "ScanStudy":
+        """The scans with the contrasts of the `others`. The rest are left out with a warning."""
+        kind, cells = others.contrasts[0], self.table.cells
+        if (alike := self.contrasts == kind).all():
+            return self
+        counts = self.groups.text[~alike]
+        groups = ", ".join(f"{n} {name}" for name, n in pd.Series(counts).value_counts().items())
+        self.findings.warn(
+            "contrasts",
+            f"volumes with and without a T2 are not comparable, so comparisons between people use "
+            f"those from {kind} and leave out {counted(len(counts), 'scan')}"
+            f"{f' ({groups})' * bool(groups)}; a run without --t2 takes in everyone",
+            self.scans[~alike],
+        )
+        return replace(self, table=replace(self.table, cells=cells[alike]))
 
     @cached_property
     def columns(self) -> ColumnReader:

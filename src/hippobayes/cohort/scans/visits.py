@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hippobayes.arrays import FloatArray
+from hippobayes.arrays import Array, FloatArray
 from hippobayes.cohort.analyses.changes import Visits, add_changes
 from hippobayes.cohort.analyses.slopes import add_slopes
+from hippobayes.cohort.findings import Findings
 from hippobayes.cohort.measures import Measure
 from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.io.layout import HEMISPHERES
@@ -36,10 +37,33 @@ def add_visits(study: ScanStudy, measures: Sequence[Measure], changes: Path | No
     sds: dict[str, FloatArray] = {}
     if changes:
         measures, sds = _by_registration(measures, visits, read_result(changes))
+    measures = _comparable(measures, visits, study.contrasts[rows], sds, findings)
     add_changes(visits, measures, own.min_interval_months, findings, sds)
     covariates = [each[rows] for each in study.optional(own.covariates, "slopes")]
     site = study.site[rows] if study.site else None
     add_slopes(visits, measures, covariates, site, own.min_interval_months, findings)
+
+
+def _comparable(
+    measures: Sequence[Measure],
+    visits: Visits,
+    contrasts: Array,
+    registered: dict[str, FloatArray],
+    findings: Findings,
+) -> list[Measure]:
+    """Without the visits whose change would be a difference of volumes with and without a T2.
+
+    Registration compares the T1 scans alone, and so stands.
+    """
+    differ, kept = contrasts != contrasts[visits.first], []
+    for measure in measures:
+        lost = differ & np.isnan(registered.get(measure.name, np.nan))
+        if lost.any() and measure.tags.get("method") != "mask":
+            said = "a T2 was used at only one of two visits, and their images were not registered"
+            findings.warn("changes", f"{said}, so there is no change", visits.name[lost])
+            measure = replace(measure, values=np.where(lost, np.nan, measure.values))
+        kept.append(measure)
+    return kept
 
 
 def _by_registration(

@@ -61,6 +61,9 @@ def analyse_table(request: Request) -> TableAnalysis:
     saved = read_reference(request.reference) if request.reference else None
     study = TableStudy(request, select_rows(request, findings), saved, findings)
     _note_outliers(study)
+    if " and " in study.model:
+        advice = "volumes are comparable only within one, so choose it with --where"
+        findings.warn("model", f"the table mixes {study.model}; {advice}")
     fitted = _norms(study)
     for analysis in (_sites, _classify, _contrasts, _associations, _prognosis, _change, _outside):
         analysis(study)

@@ -7,6 +7,7 @@ from hippobayes.atlas.model import Atlas
 from hippobayes.io.wording import counted
 from hippobayes.report.formats import joined
 from hippobayes.report.results import Results
+from hippobayes.t2 import BOTH
 
 
 def tissue_methods(results: Results) -> Iterator[str]:
@@ -16,6 +17,7 @@ def tissue_methods(results: Results) -> Iterator[str]:
 
 def volume_methods(results: Results) -> Iterator[str]:
     yield from _subfields(results, results.atlas)
+    yield from _t2(results)
     yield from _sampling(results)
 
 
@@ -103,8 +105,23 @@ def _outline(results: Results, atlas: Atlas) -> Iterator[str]:
         yield f"A corrected mask replaced {corrected} of the outlines."
     if own["partial_volume"]:
         yield "Voxels could hold two tissues, and counted by their fractions."
+    if share := own["outlier_share"]:
+        yield f"Against outliers, each tissue had a further prior weight of {share:g}."
     if "model" in scans:
         yield f"The model's identifier was {joined(scans['model'].dropna().unique())}."
+
+
+def _t2(results: Results) -> Iterator[str]:
+    if not results.study.planned("t2") or "contrasts" not in results.scans:
+        return
+    kinds = results.scans["contrasts"].dropna()
+    yield (
+        f"For {kinds.eq(BOTH).sum()} of {counted(len(kinds), 'scan')}, a T2-weighted scan was "
+        "aligned rigidly around each hippocampus and entered the likelihood at its own voxels."
+    )
+    if kinds.nunique() > 1:
+        used = joined(kinds[results.scans["in_statistics"]].unique())
+        yield f"Comparisons between people used only the volumes from {used}."
 
 
 def _atlas_source(results: Results) -> str:

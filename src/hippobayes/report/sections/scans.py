@@ -70,6 +70,8 @@ def _identities(results: Results, scans: pd.DataFrame) -> list[Column]:
         columns.append(words("ID", scans["original_id"]))
     if results.group_values.notna().any():
         columns.append(words("Group", results.group_values.reindex(scans["scan"])))
+    if results.study.planned("t2") and "contrasts" in scans:
+        columns.append(words("Contrasts", scans["contrasts"]))
     statuses = [Cell(VERDICTS[s], _URGENCY[s], style=f"status {s}") for s in scans["status"]]
     columns.append(Column("Status", statuses, "text"))
     if (~scans["in_statistics"] & scans["status"].ne("failed")).any():
