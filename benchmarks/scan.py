@@ -1,6 +1,7 @@
-"""One scan from file to converged error bars, against run_samseg's point estimate.
+"""Real scans from file to converged error bars, each against run_samseg's point estimate.
 
-CPU time counts every child process, Snakemake included. Kernels are compiled beforehand.
+CPU time counts every child process, Snakemake and the report included. Kernels are compiled
+beforehand. The last line is the median of the scans' ratios.
 """
 
 import argparse
@@ -12,11 +13,15 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from statistics import median
 
 from benchmarks.peers import peer_program
 from hippobayes.io.results import read_result
 
-DEFAULT_SCAN = Path("../shared/data/labelled/sub-1000/anat/sub-1000_T1w.nii.gz")
+DATA = Path("../shared/data")
+# Two young people, and the three oldest.
+SCANS = [DATA / f"labelled/sub-{n}/anat/sub-{n}_T1w.nii.gz" for n in (1000, 1001, 1119, 1122, 1128)]
+DEFAULT_SCAN = SCANS[0]
 
 
 def measure(name, command):
@@ -42,34 +47,61 @@ def ours(name, scan, output, target, *flags):
     return measure(name, [program, "run", scan, output, "--target", target, *flags])
 
 
-def print_stages(output):
+def stages(output):
     """Each rule's seconds by Snakemake's own records; on one core they are close to CPU time."""
     files = filter(Path.is_file, (output / ".snakemake" / "metadata").rglob("*"))
     records = (json.loads(path.read_text()) for path in files)
     seconds = Counter()
     for job in {record["job_hash"]: record for record in records}.values():  # once, not per output
         seconds[job["rule"]] += job["endtime"] - job["starttime"]
-    print("  " + ", ".join(f"{rule} {span:.1f}" for rule, span in seconds.most_common()))
+    return seconds
+
+
+def print_stages(output):
+    print("  " + ", ".join(f"{rule} {span:.1f}" for rule, span in stages(output).most_common(9)))
+
+
+def converged(name, scan, output, *flags):
+    """The CPU seconds to error bars, which must be within the limits."""
+    seconds = ours(name, scan, output, "volumes", "--cores", "1", *flags)
+    print_stages(output)
+    rows = read_result(output / "group/volumes.tsv").query("method == 'mcmc'")
+    disk = sum(path.stat().st_size for path in output.rglob("*") if path.is_file()) / 1e6
+    print(f"  least ESS {rows.ess.min():.0f}, largest R-hat {rows.rhat.max():.3f}, {disk:.1f} MB")
+    if not (rows.ess.min() >= 200 and rows.rhat.max() <= 1.05):
+        sys.exit("the chains did not converge")
+    return seconds
+
+
+def times(scan, folder):
+    """Ours to point estimates and to error bars, and the peer's."""
+    print(scan.name)
+    point = ours("target map", scan, folder / "map", "map", "--cores", "1")
+    whole = converged("target volumes", scan, folder / "volumes")
+    samseg = [peer_program("run_samseg"), "-i", scan, "-o", folder / "samseg", "--threads", "1"]
+    return point, whole, measure("run_samseg", samseg)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scan", nargs="?", type=Path, default=DEFAULT_SCAN)
-    scan = parser.parse_args().scan
+    parser.add_argument("scans", nargs="*", type=Path, default=SCANS)
+    scans = parser.parse_args().scans
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        ours("compiling", scan, folder / "warm", "volumes", "--cores", "1", "--preset", "quick")
-        point = ours("target map", scan, folder / "map", "map", "--cores", "1")
-        whole = ours("target volumes", scan, folder / "volumes", "volumes", "--cores", "1")
-        print_stages(folder / "volumes")
-        rows = read_result(folder / "volumes/group/volumes.tsv").query("method == 'mcmc'")
-        print(f"  least ESS {rows.ess.min():.0f}, largest R-hat {rows.rhat.max():.3f}")
-        if not (rows.ess.min() >= 200 and rows.rhat.max() <= 1.05):
-            sys.exit("the chains did not converge")
-        samseg = [peer_program("run_samseg"), "-i", scan, "-o", folder / "samseg", "--threads", "1"]
-        peer = measure("run_samseg", samseg)
-    print(f"target map alone is {peer / point:.1f} times faster")
-    print(f"ratio {peer / whole:.2f}")
+        ours(
+            "compiling",
+            scans[0],
+            Path(name, "warm"),
+            "volumes",
+            "--preset",
+            "quick",
+            "--cores",
+            "1",
+        )
+        rows = [times(scan, Path(name, str(number))) for number, scan in enumerate(scans)]
+    wholes = [whole for _, whole, _ in rows]
+    print(f"the slowest scan takes {max(wholes) / median(wholes):.2f} times the median")
+    print(f"target map alone is {median(peer / point for point, _, peer in rows):.1f} times faster")
+    print(f"ratio {median(peer / whole for _, whole, peer in rows):.2f}")
 
 
 if __name__ == "__main__":

@@ -7,9 +7,7 @@ groups:
   control: [CN]
 prognosis:
   horizons: [36] # The demo has too few converters for shorter ones.
-sampling: # One short round, to show the outputs in minutes. It is far too short for a study.
-  warmup: 30
-  first_draws: 160
-  max_draws: 160
+sampling: # Short rounds, to show the outputs in minutes. They are far too short for a study.
+  first_draws: 30
   min_ess: 10
   max_rhat: 1.3

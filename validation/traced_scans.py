@@ -71,7 +71,6 @@ class Head:
         centres, in_donor = grid.points[known], location.interpolate(self.donor_vertices)[known]
         levels = tissues[[WM if name in _WHITE else GM for name in self.names]]
         levels[self.names.index("stratum")] = sequence.stratum
-        levels[self.names.index("other CSF")] = tissues[CSF]
         total, counts = np.zeros(len(centres)), np.zeros((len(centres), len(levels) + 1), np.uint8)
         offsets = (np.indices(sequence.samples).reshape(3, -1).T + 0.5) / sequence.samples - 0.5
         for offset in offsets @ sequence.edges.T:
@@ -91,7 +90,7 @@ class Head:
     def thinned(self, name: str, loss: float) -> "Head":
         """With that share of one subfield lost from its outer side, and no other changed.
 
-        The alveus sinks with the surface, and fluid fills the room that is left.
+        Whatever lay outside it fills the room that is left.
         """
         labels, code = self.tracing.labels, self.names.index
         lost = labels.data == code(name)
@@ -101,11 +100,8 @@ class Head:
         depth = outwards / (inwards + outwards)
         depth += np.random.default_rng(0).normal(0, 0.01, depth.shape)  # breaks ties
         lost &= depth < np.quantile(depth[lost], loss)
-        data, coat = labels.data.copy(), labels.data == code("alveus")
-        data[lost] = code("other CSF")
-        bare = lost & ndimage.binary_dilation(data == code(name))
-        data[coat & ndimage.binary_dilation(lost, iterations=2)] = code("other CSF")
-        data[bare & ndimage.binary_dilation(coat, iterations=3)] = code("alveus")
+        beside = ndimage.distance_transform_edt(~outer, return_distances=False, return_indices=True)
+        data = np.where(lost, labels.data[tuple(beside)], labels.data)
         return replace(self, tracing=replace(self.tracing, labels=replace(labels, data=data)))
 
 

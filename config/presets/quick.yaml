@@ -13,9 +13,8 @@ voxelwise:
   tolerance: 0.001
 sampling:
   chains: 2
-  warmup: 30
-  first_draws: 80
-  max_draws: 160
+  first_draws: 40
+  max_draws: 135
   min_ess: 20
   max_rhat: 1.2
   leapfrog_steps: 20

@@ -99,9 +99,14 @@ def test_interpolation_matches_scipy_and_its_gradient_finite_differences():
     np.testing.assert_allclose(sample_linear(volume, points), linear, atol=1e-5)
     spline = cubic_coefficients(volume)
     values, gradients = sample_cubic(spline, points)
-    np.testing.assert_allclose(values, ndimage.map_coordinates(volume, clamped, mode="mirror"))
+
+    def in_double_precision(at):
+        within = np.clip(at, 0, np.array(volume.shape)[:, None] - 1)
+        return ndimage.map_coordinates(volume, within, mode="mirror")
+
+    np.testing.assert_allclose(values, in_double_precision(points), atol=1e-5)
     for axis, nudge in enumerate(np.eye(3)[:, :, None] * 1e-6):
-        change = sample_cubic(spline, points + nudge)[0] - sample_cubic(spline, points - nudge)[0]
+        change = in_double_precision(points + nudge) - in_double_precision(points - nudge)
         np.testing.assert_allclose(gradients[axis], change / 2e-6, atol=1e-5)
 
 

@@ -7,7 +7,7 @@ from hippobayes.io.images import Image
 from hippobayes.numerics.grid import Grid
 from hippobayes.registration.splines import Knots
 from hippobayes.registration.variational import register
-from hippobayes.registration.warp import Warp, jacobian_columns, relative_determinant
+from hippobayes.registration.warp import Warp, jacobian_determinants
 from tests.registration.known_warps import (
     error_mm,
     observe,
@@ -85,9 +85,7 @@ def test_the_warp_does_not_fold_where_the_true_one_does():
     target = observe(texture(), truth, 0.1, np.random.default_rng(0))
     warp = register(texture(), target, knot_spacing=6.0, levels=2).warp
     between = warp.knots.lattice([np.linspace(at[0], at[-1], 80) for at in GRID.positions()])
-    determinant = relative_determinant(
-        jacobian_columns(between, np.eye(3), warp.coefficients), np.eye(3)
-    )
+    determinant = jacobian_determinants(between.gradient(warp.coefficients), np.eye(3))
     assert 0 < determinant.min() < 0.2
 
 

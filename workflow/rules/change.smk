@@ -26,7 +26,7 @@ rule align_visits:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=2000, minutes=2),
+        **needs(mem_mb=2000, minutes=2, seconds=4),
     params:
         visits=lambda wildcards: FOLLOWED[wildcards.person],
         steps=VOLUME_STEPS,
@@ -49,7 +49,7 @@ rule register_visits:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1200, minutes=3),
+        **needs(mem_mb=1200, minutes=3, seconds=3),
     params:
         settings=config["change"],
         seed=config["seed"],

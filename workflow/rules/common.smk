@@ -97,6 +97,16 @@ def chunk_minutes(wildcards):
     return 2 + int(slowing * times * seconds / 60)
 
 
+def chunk_seconds(wildcards):
+    """Chains usually end at their second test."""
+    usual = SCHEDULE.ends_up_to(max(*SCHEDULE.tests[:2], SAMPLING["min_draws"]))
+    if wildcards.chain != "all":
+        usual = [end for end in usual if end == int(wildcards.end)]
+    seconds = sum(SCHEDULE.chunk_seconds(end, SAMPLING_SETTINGS) for end in usual)
+    chains = len(CHAINS) if wildcards.chain == "all" else 1
+    return round(seconds * chains * (1 + planned("t2")))
+
+
 def chunk_threads():
     """More than one only where cores would be idle: a side's chains then run side by side."""
     if chains_are_apart(workflow):

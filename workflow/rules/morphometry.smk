@@ -1,5 +1,6 @@
 # MORPHOMETRY: registration around each hippocampus, feature draws and SVM ensembles.
 
+from hippobayes.morphometry.convergence import round_seconds
 from hippobayes.morphometry.files import round_record, template_record
 from hippobayes.morphometry.settings import (
     EnsembleSettings,
@@ -68,7 +69,11 @@ rule morphometry_round:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=800, minutes=5),
+        **needs(
+            mem_mb=800,
+            minutes=5,
+            seconds=lambda w: round_seconds(int(w.round), MORPHOMETRY),
+        ),
     params:
         knots_mm=MORPHOMETRY.tbm_knots_mm,
         max_iterations=MORPHOMETRY.max_iterations,
@@ -112,7 +117,7 @@ rule morphometry_register:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=800, minutes=5),
+        **needs(mem_mb=800, minutes=5, seconds=14 // MORPHOMETRY.voxel_mm**3),
     params:
         rounds=TEMPLATE_ROUNDS,
         settings=settings_for(RegistrationSettings, config["morphometry"]),
@@ -133,7 +138,11 @@ rule morphometry_features:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1000, minutes=3 + MORPHOMETRY.draws // 1000),
+        **needs(
+            mem_mb=1000,
+            minutes=3 + MORPHOMETRY.draws // 1000,
+            seconds=1 + MORPHOMETRY.draws // 220 // MORPHOMETRY.voxel_mm**2,
+        ),
     params:
         rounds=TEMPLATE_ROUNDS,
         draws=MORPHOMETRY.draws,
@@ -158,6 +167,7 @@ rule morphometry_ensembles:
         **needs(
             mem_mb=800 + len(SCANS) * MORPHOMETRY.models // 200,
             minutes=5 + len(SCANS) ** 2 // 10000,
+            seconds=2 + MORPHOMETRY.models // 20 + len(SCANS) // 10,
         ),
     params:
         settings=settings_for(EnsembleSettings, config["morphometry"]),

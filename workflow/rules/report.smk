@@ -124,7 +124,11 @@ rule study_report:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=900 + len(SCANS) // 4, minutes=3 + len(SCANS) // 500),
+        **needs(
+            mem_mb=900 + len(SCANS) // 4,
+            minutes=3 + len(SCANS) // 500,
+            seconds=2 + len(SCANS) // 50,
+        ),
     params:
         analyses=ANALYSES,
         code=code_hash("study_report.py"),

@@ -45,7 +45,7 @@ if config["input"] is None:
         conda:
             ENVIRONMENT
         resources:
-            **needs(mem_mb=1500, minutes=2),
+            **needs(mem_mb=1500, minutes=2, seconds=3),
         params:
             seed=config["seed"],
             code=code_hash("simulate.py"),

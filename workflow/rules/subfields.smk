@@ -57,7 +57,7 @@ rule fit_mesh:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=700, minutes=1),
+        **needs(mem_mb=700, minutes=1, seconds=3 + 2 * planned("t2")),
     params:
         settings=settings_for(SubfieldSettings, config["subfields"], without=["masks"]),
         t2=planned("t2"),
@@ -80,7 +80,7 @@ rule point_estimate:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=900, minutes=1),
+        **needs(mem_mb=900, minutes=1, seconds=2),
     params:
         seed=config["seed"],
         code=code_hash("point_estimate.py"),
@@ -111,7 +111,7 @@ rule sample_chunk:
         ENVIRONMENT
     threads: lambda wildcards: chunk_threads()
     resources:
-        **needs(mem_mb=700, minutes=chunk_minutes),
+        **needs(mem_mb=700, minutes=chunk_minutes, seconds=chunk_seconds),
     params:
         span=chunk_span,
         settings=settings_for(SamplerSettings, SAMPLING, without=["fixed_intensities"]),
@@ -166,7 +166,7 @@ rule posterior:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=900, minutes=2),
+        **needs(mem_mb=900, minutes=2, seconds=3),
     params:
         methods=METHODS,
         sampling=SAMPLING,

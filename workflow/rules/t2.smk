@@ -15,7 +15,7 @@ rule align_t2:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1200, minutes=2),
+        **needs(mem_mb=1200, minutes=2, seconds=3),
     params:
         sources=lambda wildcards: STUDY.t2[wildcards.scan],
         state=lambda wildcards: list(map(fingerprint, STUDY.t2[wildcards.scan])),

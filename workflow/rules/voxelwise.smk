@@ -21,7 +21,7 @@ rule modulate:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=int(600 + 500 * max(VOXELWISE_SCALE, 1)), minutes=1),
+        **needs(mem_mb=int(600 + 500 * max(VOXELWISE_SCALE, 1)), minutes=1, seconds=2),
     params:
         voxel_mm=config["voxelwise"]["voxel_mm"],
         code=code_hash("modulate.py"),

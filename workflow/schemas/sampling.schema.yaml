@@ -15,12 +15,12 @@ properties:
     description: Draws that tune the step sizes, and are discarded.
     type: integer
     minimum: 1
-    default: 12
+    default: 8
   first_draws:
     description: Draws before the first test of convergence. Each later one comes at half as many again.
     type: integer
     minimum: 8
-    default: 90
+    default: 80
   min_draws:
     description: Go on to at least this many draws, converged or not. Raising it extends the chains.
     type: integer

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from hippobayes.io.atomic import write_json
 from hippobayes.io.layout import Layout
 from hippobayes.morphometry.files import progress_path
+from hippobayes.morphometry.settings import MorphometrySettings
 
 TOLERANCE = 0.01
 
@@ -31,6 +32,11 @@ class TemplateProgress:
 
     def needs(self, scan: str) -> bool:
         return not self.converged and scan in self.scans
+
+
+def round_seconds(round_: int, settings: MorphometrySettings) -> int:
+    """What one scan's job usually takes. A template has mostly converged by the tenth round."""
+    return (9 if round_ == 1 else 2 if round_ <= 10 else 0) // settings.voxel_mm**3
 
 
 def read_progress(layout: Layout, round_: int) -> TemplateProgress:

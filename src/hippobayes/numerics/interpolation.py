@@ -11,6 +11,7 @@ from scipy import ndimage
 from hippobayes.arrays import FloatArray
 from hippobayes.numerics.grid import Image, transform
 from hippobayes.numerics.jit import cached_njit
+from hippobayes.numerics.simd import Vector, lane, load_quad, make_quad, quad_sums, zero_quad
 
 
 def sample_coordinates(
@@ -39,18 +40,15 @@ def sample_linear(volume: FloatArray, indices: FloatArray) -> FloatArray:
 def cubic_coefficients(volume: FloatArray) -> FloatArray:
     """The cubic spline through the voxels of `volume`, for `sample_cubic`."""
     coefficients = ndimage.spline_filter(volume, order=3, mode="mirror")
-    return np.ascontiguousarray(np.pad(coefficients, (1, 2), mode="reflect"), np.float64)
+    return np.ascontiguousarray(np.pad(coefficients, (1, 2), mode="reflect"), np.float32)
 
 
 def sample_cubic(coefficients: FloatArray, indices: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Values (...) and their gradients per voxel (3, ...) at voxel `indices` (3, ...)."""
-    values, gradients = np.empty(indices.shape[1:]), np.empty(indices.shape)
-    points = np.ascontiguousarray(indices, np.float64).reshape(3, -1)
-    _sample_cubic(coefficients, points, values.reshape(-1), gradients.reshape(3, -1))
-    return values, gradients
-
-
-Four = tuple[float, float, float, float]
+    """Values (...) and gradients per voxel (3, ...) at `indices` (3, ...), in single precision."""
+    result = np.empty((4, *indices.shape[1:]), np.float32)
+    points = np.ascontiguousarray(indices, np.float32).reshape(3, -1)
+    _sample_cubic(np.ascontiguousarray(coefficients, np.float32), points, result.reshape(4, -1))
+    return result[0], result[1:]
 
 
 @njit(inline="always")
@@ -81,62 +79,31 @@ def _sample_linear(volume: FloatArray, points: FloatArray, values: FloatArray) -
         values[point] = near * (1 - x) + far * x
 
 
-@njit(inline="always")
-def _cubic_weights(t: float) -> tuple[Four, Four]:
+@njit(forceinline=True)
+def _cubic_weights(t: float) -> tuple[Vector, Vector]:
     """The weights of four neighbouring coefficients, and their derivatives."""
-    s = 1 - t
-    weights = (s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6)
-    return weights, (-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2)
+    cubic, square = make_quad(-1 / 6, 0.5, -0.5, 1 / 6) * t, make_quad(0.5, -1, 0.5, 0)
+    linear, constant = make_quad(-0.5, 0, 0.5, 0), make_quad(1 / 6, 2 / 3, 1 / 6, 0)
+    return ((cubic + square) * t + linear) * t + constant, (cubic * 3.0 + square * 2.0) * t + linear
 
 
-@njit(inline="always")
-def _dot(a: Four, b: Four) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
-
-
-@njit(inline="always")
-def _four(volume: FloatArray, i: int, j: int, k: int) -> Four:
-    row = np.uintp(i), np.uintp(j)
-    return (
-        volume[*row, np.uintp(k)],
-        volume[*row, np.uintp(k + 1)],
-        volume[*row, np.uintp(k + 2)],
-        volume[*row, np.uintp(k + 3)],
-    )
-
-
-@njit(inline="always")
-def _blend(weights: Four, a: Four, b: Four, c: Four, d: Four) -> Four:
-    return (
-        _dot(weights, (a[0], b[0], c[0], d[0])),
-        _dot(weights, (a[1], b[1], c[1], d[1])),
-        _dot(weights, (a[2], b[2], c[2], d[2])),
-        _dot(weights, (a[3], b[3], c[3], d[3])),
-    )
-
-
-@njit(inline="always")
-def _plane(volume: FloatArray, i: int, j: int, k: int, y: tuple[Four, Four]) -> tuple[Four, Four]:
-    """Four values along z, and their derivatives along y, in the plane of coefficients `i`."""
-    a, b = _four(volume, i, j, k), _four(volume, i, j + 1, k)
-    c, d = _four(volume, i, j + 2, k), _four(volume, i, j + 3, k)
-    return _blend(y[0], a, b, c, d), _blend(y[1], a, b, c, d)
-
-
-@cached_njit(fastmath={"contract", "reassoc", "arcp"})
-def _sample_cubic(
-    volume: FloatArray, points: FloatArray, values: FloatArray, gradients: FloatArray
-) -> None:
+@cached_njit(error_model="numpy")
+def _sample_cubic(volume: FloatArray, points: FloatArray, result: FloatArray) -> None:
+    """Each row of four coefficients along z is one vector."""
     nx, ny, nz = volume.shape
-    for point in range(len(values)):
+    for point in range(points.shape[1]):
         i, tx = _locate(points[0, point], nx - 3)
         j, ty = _locate(points[1, point], ny - 3)
         k, tz = _locate(points[2, point], nz - 3)
-        x, y, z = _cubic_weights(tx), _cubic_weights(ty), _cubic_weights(tz)
-        a, b = _plane(volume, i, j, k, y), _plane(volume, i + 1, j, k, y)
-        c, d = _plane(volume, i + 2, j, k, y), _plane(volume, i + 3, j, k, y)
-        line = _blend(x[0], a[0], b[0], c[0], d[0])
-        values[point] = _dot(z[0], line)
-        gradients[0, point] = _dot(z[0], _blend(x[1], a[0], b[0], c[0], d[0]))
-        gradients[1, point] = _dot(z[0], _blend(x[0], a[1], b[1], c[1], d[1]))
-        gradients[2, point] = _dot(z[1], line)
+        (x, dx), (y, dy), (z, dz) = _cubic_weights(tx), _cubic_weights(ty), _cubic_weights(tz)
+        line = by_x = by_y = zero_quad()
+        for a in range(4):
+            plane = slope = zero_quad()
+            for b in range(4):
+                row = load_quad(volume, ((i + a) * ny + j + b) * nz + k)
+                plane, slope = plane + row * lane(y, b), slope + row * lane(dy, b)
+            line, by_x = line + plane * lane(x, a), by_x + plane * lane(dx, a)
+            by_y = by_y + slope * lane(x, a)
+        sums = quad_sums(line * z, by_x * z, by_y * z, line * dz)
+        for entry in range(4):
+            result[entry, point] = lane(sums, entry)

@@ -38,14 +38,19 @@ def descend(
     if not np.isfinite(value):
         raise ValueError("the energy is not finite at the start")
     history: _History = deque(maxlen=None if newton else _MEMORY)
+    share = 1.0  # of the full step
     for _ in range(iterations):
         step = _direction(gradient, history, precondition, rescale=not newton)
         predicted = -np.vdot(gradient, step) / 2
+        # A Newton step is not rescaled, so what had to shorten one is likely to shorten the next.
+        share = min(4 * share, 1.0) if newton else 1.0
+        step *= share
         for _ in range(_BACKTRACKS):
             new_value, new_gradient = energy(position + step)
             if new_value <= value + _SUFFICIENT_DECREASE * np.vdot(gradient, step):
                 break
-            step *= 0.5 if newton else 0.4
+            shrinking = 0.5 if newton else 0.4
+            step, share = step * shrinking, share * shrinking
         else:
             break
         change, gain = new_gradient - gradient, predicted if newton else value - new_value

@@ -1,6 +1,6 @@
 """An image's values at any points in mm, or on a coarser grid.
 
-These go through SciPy. Inner loops use the compiled kernels of `interpolation` instead.
+Most go through SciPy. Inner loops use the compiled kernels of `interpolation` instead.
 """
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from hippobayes.arrays import Array, FloatArray
 from hippobayes.numerics.grid import Image, to_indices
+from hippobayes.numerics.interpolation import sample_linear
 
 
 def sample(
@@ -40,7 +41,7 @@ def sample_measured(image: Image, points: FloatArray) -> FloatArray:
     last = np.maximum(np.ceil(indices.max(axis=1)).astype(int), first)
     crop = image.data[tuple(slice(a, b + 1) for a, b in zip(first, last, strict=True))]
     sums, shares = (
-        ndimage.map_coordinates(a, indices - first[:, None], np.float32, 1, "grid-constant")
+        sample_linear(np.pad(a, 1), indices - first[:, None] + 1)
         for a in (np.nan_to_num(crop), np.isfinite(crop).astype(np.float32))
     )
     return np.divide(sums, shares, out=np.full_like(sums, np.nan), where=shares >= 0.5)

@@ -10,13 +10,18 @@ from typing import Any
 from hippobayes.imports import content_hash, imported_files
 from hippobayes.io.bundled import bundled
 
+_Amount = int | Callable[[Any], int]
 _LAUNCHER_MB = 400  # on a cluster, two Snakemake processes share the job's memory
 
 
-def needs(mem_mb: int, minutes: int | Callable[[Any], int]) -> dict[str, Callable[..., int]]:
-    """A rule's resources. `minutes` may depend on a job's wildcards. Each retry doubles both."""
+def needs(mem_mb: int, minutes: _Amount, seconds: _Amount = 1) -> dict[str, Any]:
+    """A rule's resources. The times may depend on a job's wildcards.
 
-    def doubling(first: int | Callable[[Any], int]) -> Callable[..., int]:
+    `mem_mb` and `minutes` are limits, which each retry doubles. `seconds` is what a job usually
+    takes, for the estimate of the time left.
+    """
+
+    def doubling(first: _Amount) -> Callable[..., int]:
         def amount(wildcards: Any, attempt: int) -> int:
             return (first(wildcards) if callable(first) else first) * 2 ** (attempt - 1)
 
@@ -24,7 +29,11 @@ def needs(mem_mb: int, minutes: int | Callable[[Any], int]) -> dict[str, Callabl
         amount.__dict__["__signature__"] = inspect.signature(amount)
         return amount
 
-    return {"mem_mb": doubling(mem_mb + _LAUNCHER_MB), "runtime": doubling(minutes)}
+    return {
+        "mem_mb": doubling(mem_mb + _LAUNCHER_MB),
+        "runtime": doubling(minutes),
+        "cpu_s": seconds,
+    }
 
 
 @cache

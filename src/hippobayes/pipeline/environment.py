@@ -13,6 +13,8 @@ THREAD_LIMITS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"),
 )
+# glibc would hand each large array back to the system, and pay for its pages again at the next.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**27}
 # numba's usual order: NUMBA_CACHE_DIR, beside the source, the user's cache.
 _CACHE_LOCATORS = (
     "hippobayes.pipeline.compiling.UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
@@ -27,6 +29,8 @@ def prepare_environment(output: Path) -> None:
     """Set this process's variables. Caches move under `output` where the home is read-only."""
     limit_threads()
     os.environ["NIPYPE_NO_ET"] = "1"
+    for name, size in _ALLOCATOR.items():
+        os.environ.setdefault(name, str(size))
     os.environ["MPLBACKEND"] = "agg"
     os.environ["PYTHONHASHSEED"] = "0"
     os.environ["HIPPOBAYES_PACKAGE"] = str(Path(__file__).resolve().parents[1])  # for envs/

@@ -23,7 +23,7 @@ class Planned:
 class Job:
     rule: str
     scan: str | None
-    minutes: float  # as the rule asks of a cluster
+    seconds: float  # of CPU, as its rule expects
     log: str | None
     step: str | None  # of its scan, if it is one that an analysis declares
     completes_scan: bool  # whether its scan's volumes are then done

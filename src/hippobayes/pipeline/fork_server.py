@@ -26,7 +26,9 @@ _PRELOADED = (
     *("snakemake.iocontainers", "snakemake.logging", "hippobayes.pipeline.tables"),
     *("hippobayes.tissues.steps", "hippobayes.subfields.steps", "hippobayes.subfields.fit"),
     "hippobayes.subfields.pooling",
+    "hippobayes.morphometry.template",
 )
+_ALSO_FOR = {"sample_chunk.py": "arviz_stats.base"}  # slow to import, and not every run's concern
 
 _idle: "SimpleQueue[subprocess.Popen[str]]" = SimpleQueue()
 
@@ -62,11 +64,14 @@ def _serve() -> None:
     os.dup2(2, 1)
     _preload()
     for line in requests:
+        path, folder, environment = json.loads(line)
+        for name in (name for script, name in _ALSO_FOR.items() if path.endswith(script)):
+            importlib.import_module(name)
         ended, held = os.pipe()  # readable once the job, which holds it open, has gone
         if (job := os.fork()) == 0:
             requests.close()
             answers.close()
-            _run(*json.loads(line))
+            _run(path, folder, environment)
         os.close(held)
         if ended not in select.select([requests, ended], [], [])[0]:
             return  # the run has died, and the job ends with this process

@@ -25,7 +25,7 @@ from hippobayes.pipeline.study import Study, load_study, save_study
 SET_ASIDE = "_set_aside"  # in the config: scans whose jobs crashed earlier in this run
 
 _START = "HIPPOBAYES_START"  # in the environment: where the settings' relative paths start
-_BRIEF_MINUTES = 0.05  # what a job that asks for no time of its own counts for in the progress
+_BRIEF_SECONDS = 0.1  # what a job that does nothing takes
 
 _logger = logging.getLogger("snakemake.logging")
 
@@ -129,7 +129,7 @@ def _described(job: Any, steps: set[str], last: str) -> Job:
     return Job(
         job.rule.name,
         scan,
-        job.resources.get("runtime", 1) + _BRIEF_MINUTES,
+        job.resources.get("cpu_s", 0) + _BRIEF_SECONDS,
         log,
         step,
         step == last,

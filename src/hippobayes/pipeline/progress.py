@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,14 +12,45 @@ from hippobayes.pipeline.study import Study
 
 # Snakemake catches Ctrl-C and SIGTERM itself, and tells of them only in these words.
 _INTERRUPTED = ("Terminating processes on user request", "Will exit after finishing currently")
+_TRUST_SECONDS = 5.0  # of measured work, which weigh as much as what a rule declares
 
 
 @dataclass(frozen=True)
 class Progress:
     scans_done: int
     scans: int
-    fraction: float  # of the work, each job weighted by the time that its rule asks for
+    fraction: float  # of the work, each job weighted by the time that it is expected to take
     seconds_left: float | None
+
+
+class Workload:
+    """The share of a run that is done. A rule's finished jobs correct the times of its others."""
+
+    def __init__(self, jobs: Iterable[Job]) -> None:
+        self._total: dict[str, float] = defaultdict(float)
+        for job in jobs:
+            self._total[job.rule] += job.seconds
+        self._done: dict[str, float] = defaultdict(float)
+        self._taken: dict[str, float] = defaultdict(float)
+        self._starts: dict[int, float] = {}
+
+    def start(self, number: int, now: float) -> None:
+        self._starts[number] = now
+
+    def finish(self, number: int, job: Job, now: float) -> None:
+        """A job that was part of a cluster's group has no start, and counts as expected."""
+        self._done[job.rule] += job.seconds
+        self._taken[job.rule] += now - self._starts.pop(number, now - job.seconds)
+
+    @property
+    def fraction(self) -> float:
+        taken, left = sum(self._taken.values()), 0.0
+        pace = (taken + _TRUST_SECONDS) / (sum(self._done.values()) + _TRUST_SECONDS)
+        for rule, total in self._total.items():
+            done = self._done[rule]
+            own = (self._taken[rule] + pace * _TRUST_SECONDS) / (done + _TRUST_SECONDS)
+            left += max(total - done, 0) * own
+        return taken / (taken + left) if left > 1e-6 else 1.0
 
 
 class Listener(Protocol):
@@ -42,7 +75,7 @@ class Watcher(logging.Filter):
         self._waiting: dict[int, Job] = {}
         self._erred: set[int] = set()
         self._scans_left = 0
-        self._total = self._done = self._began = 0.0
+        self._began, self._work = 0.0, Workload([])
 
     @property
     def crashed(self) -> list[Job]:
@@ -64,6 +97,8 @@ class Watcher(logging.Filter):
             self._start(ours.jobs)
         elif event == "run_info":
             self.job_counts = record.__dict__.get("stats", {})
+        elif event == "job_info":
+            self._work.start(record.__dict__["jobid"], time.monotonic())
         elif event == "job_finished":
             self._finish(record.__dict__["job_id"])
         elif event == "job_error":
@@ -78,18 +113,18 @@ class Watcher(logging.Filter):
         self.started, self._began = True, time.monotonic()
         self._waiting = dict(jobs)
         self._scans_left = sum(job.completes_scan for job in jobs.values())
-        self._total = sum(job.minutes for job in jobs.values())
+        self._work = Workload(jobs.values())
         self._tell()
 
     def _finish(self, number: int) -> None:
         if job := self._waiting.pop(number, None):
-            self._done += job.minutes
+            self._work.finish(number, job, time.monotonic())
             self._scans_left -= job.completes_scan
             self._tell()
 
     def _tell(self) -> None:
         scans = len(self.plan.study.processed) if self.plan else 0
-        fraction = self._done / self._total if self._total else 1.0
+        fraction = self._work.fraction
         elapsed = time.monotonic() - self._began
         left = elapsed * (1 - fraction) / fraction if fraction > 0.02 and elapsed > 20 else None
         self.listener.advanced(Progress(scans - self._scans_left, scans, fraction, left))

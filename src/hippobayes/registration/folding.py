@@ -11,7 +11,7 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.numerics.grid import Grid
 from hippobayes.registration.splines import Knots, Lattice
-from hippobayes.registration.warp import jacobian_columns, relative_determinant
+from hippobayes.registration.warp import jacobian_determinants
 
 ONSET = 0.2  # det J below which the barrier acts
 _POINTS_PER_CELL = 5
@@ -35,8 +35,8 @@ class FoldBarrier:
 
     def __call__(self, coefficients: FloatArray) -> tuple[float, FloatArray]:
         """The sum of log²(det J / ONSET) over squeezed points, and its gradient; inf if folded."""
-        columns = jacobian_columns(self.lattice, self.directions, coefficients.astype(np.float32))
-        determinant = relative_determinant(columns, self.directions)
+        columns = self.lattice.gradient(coefficients.astype(np.float32))
+        determinant = jacobian_determinants(columns, self.directions)
         smallest = determinant.min()
         if smallest >= ONSET or not smallest > 0:
             return (0.0 if smallest > 0 else np.inf), np.zeros_like(coefficients)
@@ -44,7 +44,10 @@ class FoldBarrier:
         values = determinant.ravel()[squeezed]
         excess = np.log(values / ONSET)
         slope = 2 * excess / values / np.linalg.det(self.directions)
-        a, b, c = (column.reshape(3, -1)[:, squeezed] for column in columns)
+        a, b, c = (
+            np.array([c.reshape(3, -1)[:, squeezed] for c in columns])
+            + self.directions.T[..., None]
+        )
         for column, others in zip(columns, [(b, c), (c, a), (a, b)], strict=True):
             column[:] = 0
             column.reshape(3, -1)[:, squeezed] = slope * np.cross(*others, axis=0)

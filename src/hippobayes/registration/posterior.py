@@ -29,7 +29,7 @@ class WarpPosterior:
     def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
         """(count, 3, knots x, y, z): independent draws of the coefficients. A draw may fold."""
         white = rng.standard_normal((count, self.precision.unknowns))
-        return self.mean.coefficients + self.precision.colour(white)
+        return self.mean.coefficients + self.precision.single.colour(white)
 
     def displacement_sd(self) -> FloatArray:
         """(x, y, z, 3): the SD of each world component of the displacement, mm."""
@@ -40,7 +40,7 @@ def precision_stencil(
     level: Level, gradients: FloatArray, data_weight: float, stiffness: float
 ) -> FloatArray:
     """Υ = αφ JᵀJ + λΛ, where `data_weight` is αφ in the level's units."""
-    stencil = data_weight * data_stencil(level.lattice, gradients)
+    stencil = data_weight * data_stencil(level.lattice, gradients.astype(float))
     stencil[:3] += stiffness * bending_stencil(level.knots)
     x, y, z = diagonal_places(level.knots.shape)
     stencil[:3, x, y, z] += VAGUE_PRECISION

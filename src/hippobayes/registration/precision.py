@@ -139,6 +139,11 @@ class Precision:
     ) -> "Precision":
         return cls(order, BandedCholesky.factorise(order.columns(stencil, dtype)))
 
+    @cached_property
+    def single(self) -> "Precision":
+        """The same in single precision, which is enough to draw with, and twice as fast."""
+        return Precision(self.order, BandedCholesky([p.astype("f") for p in self.factor.panels]))
+
     @property
     def unknowns(self) -> int:
         return 3 * int(np.prod(self.order.shape))

@@ -31,9 +31,10 @@ class Level:
 
     def mismatch(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The residual k = y − t(x, w), and the gradient of t per world mm (3, x, y, z)."""
-        points = self.points + self.lattice.evaluate(coefficients)
+        points = self.lattice.evaluate(coefficients.astype(np.float32))
+        points += self.points
         values, slopes = sample_cubic(self.source, transform(self.world_to_source, points))
-        gradients = np.tensordot(self.world_to_source[:3, :3].T, slopes, 1)
+        gradients = np.tensordot(self.world_to_source[:3, :3].T.astype(np.float32), slopes, 1)
         gradients *= self.counted
         return (self.target - values) * self.counted, gradients
 
@@ -45,7 +46,7 @@ def build_level(source: Image, target: Image, start: Warp, shrink: int) -> Level
     blur = resolution / 2 if shrink > 1 else 0.0
     kept = _subsampling(grid, resolution)
     lattice = start.knots.lattice([at[k] for at, k in zip(grid.positions(), kept, strict=True)])
-    points = np.ascontiguousarray(grid.coordinates()[:, *kept])
+    points = np.ascontiguousarray(grid.coordinates()[:, *kept], np.float32)
     counted = np.isfinite(target.data[kept])
     counted &= np.isfinite(
         sample_coordinates(source, points + lattice.evaluate(start.coefficients), np.nan)

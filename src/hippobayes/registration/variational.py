@@ -213,7 +213,7 @@ def _cost(
     residual, gradients = level.mismatch(coefficients)
     restoring = state.stiffness * level.knots.bend(coefficients) + VAGUE_PRECISION * coefficients
     value = state.data_weight * np.vdot(residual, residual) + np.vdot(coefficients, restoring)
-    pull = state.data_weight * level.lattice.adjoint(gradients * residual)
+    pull = state.data_weight * level.lattice.adjoint(gradients * residual.astype(np.float32))
     return float(value) / 2 + squeeze, restoring - pull + relief
 
 

@@ -8,28 +8,30 @@ import numpy as np
 from hippobayes.arrays import FloatArray
 from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.interpolation import sample_coordinates
+from hippobayes.numerics.jit import cached_njit
 from hippobayes.registration.splines import Knots, Lattice
 
 
-def jacobian_columns(
-    lattice: Lattice, directions: FloatArray, coefficients: FloatArray
-) -> list[FloatArray]:
-    """The warp's derivative along each of the grid's axes: three arrays (3, x, y, z)."""
-    columns = lattice.gradient(coefficients)
-    for column, direction in zip(columns, directions.T, strict=True):
-        for component in np.flatnonzero(direction):
-            column[component] += float(direction[component])
-    return columns
+def jacobian_determinants(slopes: Sequence[FloatArray], directions: FloatArray) -> FloatArray:
+    """det J, from the displacement's derivatives (3, x, y, z) along each of a grid's `directions`.
+
+    It is 1 for no displacement, whatever the grid's handedness.
+    """
+    a, b, c = (slope.reshape(3, -1) for slope in slopes)
+    return _determinants(a, b, c, directions.astype(a.dtype)).reshape(slopes[0].shape[1:])
 
 
-def relative_determinant(columns: Sequence[FloatArray], directions: FloatArray) -> FloatArray:
-    """det J from `jacobian_columns`: 1 for no displacement, whatever the grid's handedness."""
-    a, b, c = columns
-    determinant = a[0] * (b[1] * c[2] - b[2] * c[1])
-    determinant += a[1] * (b[2] * c[0] - b[0] * c[2])
-    determinant += a[2] * (b[0] * c[1] - b[1] * c[0])
-    determinant /= float(np.linalg.det(directions))
-    return determinant
+@cached_njit(error_model="numpy", fastmath={"contract", "arcp"})
+def _determinants(a: FloatArray, b: FloatArray, c: FloatArray, axes: FloatArray) -> FloatArray:
+    (ax, bx, cx), (ay, by, cy), (az, bz, cz) = axes
+    unmoved = ax * (by * cz - bz * cy) + ay * (bz * cx - bx * cz) + az * (bx * cy - by * cx)
+    result = np.empty(a.shape[1], a.dtype)
+    for n in range(len(result)):
+        p, q, r = b[0, n] + bx, b[1, n] + by, b[2, n] + bz
+        s, t, u = c[0, n] + cx, c[1, n] + cy, c[2, n] + cz
+        first = (a[0, n] + ax) * (q * u - r * t) + (a[1, n] + ay) * (r * s - p * u)
+        result[n] = (first + (a[2, n] + az) * (p * t - q * s)) / unmoved
+    return result
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,7 @@ class Warp:
 
     def jacobian(self) -> FloatArray:
         """(x, y, z): det J, the volume in the source of a unit volume of the target."""
-        directions = self.grid.directions
-        columns = jacobian_columns(self.lattice, directions, self.coefficients)
-        return relative_determinant(columns, directions)
+        return jacobian_determinants(self.lattice.gradient(self.coefficients), self.grid.directions)
 
     def resample(self, source: Image) -> FloatArray:
         """(x, y, z): `source` on the target's grid, by trilinear interpolation; NaN outside it."""

@@ -7,13 +7,13 @@ from hippobayes.subfields.settings import SamplingSettings, SubfieldSettings
 
 
 def _sampling_cost(config: Config) -> Cost:
-    """Chains usually end at their first test."""
+    """Chains usually end at their first test or their second."""
     sampling = SamplingSettings(**config["sampling"])
     schedule = Schedule.of(sampling)
     ends = schedule.ends_up_to(max(schedule.tests[0], sampling.min_draws))
     chains = 2 * sampling.chains * (1 + sampling.fixed_intensities)
     seconds = chains * sum(schedule.chunk_seconds(end, sampling) for end in ends)
-    return Cost(16 + seconds, 4 + chains * (1.5 + 0.005 * ends[-1]))
+    return Cost(4 + 1.3 * seconds, 1 + 0.6 * chains)
 
 
 ANALYSES = (
@@ -24,7 +24,7 @@ ANALYSES = (
         runs_unasked=always,
         scan_steps=("map",),
         gives_volumes=True,
-        cost=lambda config: Cost(cpu_seconds=22, megabytes=9),
+        cost=lambda config: Cost(cpu_seconds=10, megabytes=7),
     ),
     Analysis(
         "volumes",

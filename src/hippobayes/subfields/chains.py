@@ -20,7 +20,7 @@ from hippobayes.subfields.transitions import SAMPLERS, Steps
 
 _FORMAT = ArchiveFormat("chain chunk", 3)
 _UNADJUSTED = 5  # trajectories
-_MESH_EVERY = 10  # only pictures need whole meshes, and these are large
+_MESH_EVERY = 10  # only pictures need whole meshes, which are large; after ten, a tenth as often
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,8 @@ def advance(
         means = np.array([draw.gaussians.means for draw in draws])
         sds = np.sqrt([draw.gaussians.variances for draw in draws])
         whole = np.hstack([estimate.deformation, means[-1], sds[-1] ** 2], dtype=np.float32)
-        meshes = np.tile(whole, (int(iteration % _MESH_EVERY == 0), 1))
+        every = _MESH_EVERY if iteration < 10 * _MESH_EVERY else 10 * _MESH_EVERY
+        meshes = np.tile(whole, (int(iteration % every == 0), 1))
         costs = np.array([_acceptance(moves)]), np.array([sum(move.gradients for move in moves)])
         parts.append(Trace(volumes, variances, means, sds, *costs, meshes))
     owners = posterior.owners

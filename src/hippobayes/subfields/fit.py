@@ -110,7 +110,7 @@ class _Builder:
         """Also gives the share of the voxels within `margin` mm that have a usable value."""
         vertices = self.mesh.positions(guess.deformation) + self.centre
         grid = Grid.around(vertices, scan.affine, spacing)
-        near = near_hippocampus(grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, margin)
+        near, _ = near_hippocampus(grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, margin)
         points = grid.points[near] - self.centre
         values = without_bias(sample_measured(scan, grid.points[near]), points, bias)
         usable, volume = values < brightest, float(abs(np.linalg.det(grid.affine)))

@@ -49,7 +49,8 @@ def write_images(
 
 def _cropped(scan: Image, fit: Fit) -> Image:
     grid = crop_grid(scan, fit)
-    return Image(np.nan_to_num(sample_measured(scan, grid.points)).reshape(grid.shape), grid.affine)
+    values = np.rint(4 * np.nan_to_num(sample_measured(scan, grid.points))) / 4  # packs well
+    return Image(values.reshape(grid.shape), grid.affine)
 
 
 def crop_grid(scan: Image, fit: Fit) -> Grid:

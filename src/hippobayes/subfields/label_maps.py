@@ -4,23 +4,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from hippobayes.arrays import Array, FloatArray, IntArray
 from hippobayes.io.images import Image
 from hippobayes.mcmc.mixture import draw_categories
-from hippobayes.mesh.geometry import OUTSIDE, locate
+from hippobayes.mesh.geometry import locate
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.resampling import sample_measured
 from hippobayes.subfields.anatomy import Anatomy
 from hippobayes.subfields.model import Fit, Parameters
+from hippobayes.subfields.observed_voxels import near_hippocampus
 from hippobayes.subfields.posterior import Posterior
 from hippobayes.subfields.residual_bias import without_bias
+
+_MARGIN_MM = 4.0  # beyond the point estimate's hippocampus; no draw reaches further
 
 
 @dataclass(frozen=True)
 class Canvas:
-    """The voxels of a grid that lie within a fit's mask, with the model evaluated on them."""
+    """The voxels of a grid that lie near a fit's hippocampus, with the model evaluated on them."""
 
     grid: Grid
     voxels: IntArray  # (points,) flat indices
@@ -28,19 +30,18 @@ class Canvas:
 
     @classmethod
     def of(cls, fit: Fit, scan: Image, grid: Grid) -> "Canvas":
-        model, points = fit.model, grid.points - fit.model.centre
-        reach = 0.87 * np.cbrt(model.observed.voxel_volume)  # half a voxel's diagonal
-        distances, _ = KDTree(model.observed.points).query(points, distance_upper_bound=reach)
-        voxels = np.flatnonzero(np.isfinite(distances))
-        values = sample_measured(scan, points[voxels] + model.centre)
-        values = without_bias(values, points[voxels], model.observed.bias)
-        vertices = model.mesh.positions(fit.estimate.deformation)
-        owners = locate(vertices, model.mesh.tetrahedra, points[voxels]).owners
-        usable = np.isfinite(values) & (owners != OUTSIDE)
-        observed = replace(model.observed, points=points[voxels[usable]], values=values[usable])
+        model, seen = fit.model, fit.model.observed
+        vertices, tetrahedra = model.mesh.positions(fit.estimate.deformation), model.mesh.tetrahedra
+        voxels, owners = near_hippocampus(
+            grid, vertices + model.centre, tetrahedra, model.anatomy.whole, _MARGIN_MM
+        )
+        points = grid.points[voxels] - model.centre
+        values = without_bias(sample_measured(scan, grid.points[voxels]), points, seen.bias)
+        usable = values <= seen.values.max()  # as in the fit, which leaves out arteries
+        observed = replace(seen, points=points[usable], values=values[usable])
         observed, owners = replace(observed, edges=grid.affine[:3, :3]), owners[usable]
         if model.t2 is not None:
-            further = locate(vertices, model.mesh.tetrahedra, model.t2.observed.points).owners
+            further = locate(vertices, tetrahedra, model.t2.observed.points).owners
             owners = np.append(owners, further)
         posterior = Posterior(replace(model, observed=observed), fit.estimate, owners)
         return cls(grid, voxels[usable], posterior)
@@ -50,7 +51,7 @@ class Canvas:
         return map(self.posterior.label_probabilities, estimates)
 
     def image(self, values: Array) -> Image:
-        """(points,) or (channels, points) as an image, zero beyond the mask."""
+        """(points,) or (channels, points) as an image, zero beyond those voxels."""
         data = np.zeros((int(np.prod(self.grid.shape)), *values.shape[:-1]), values.dtype)
         data[self.voxels] = values.T
         return Image(data.reshape(*self.grid.shape, *values.shape[:-1]), self.grid.affine)

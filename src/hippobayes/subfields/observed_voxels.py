@@ -16,10 +16,11 @@ _WINDOW_MM = 1.2
 
 def near_hippocampus(
     grid: Grid, vertices: FloatArray, tetrahedra: IntArray, whole: FloatArray, margin: float
-) -> IntArray:
+) -> tuple[IntArray, IntArray]:
     """The voxels inside the mesh and within `margin` mm of where `whole` is at all likely.
 
-    They are flat indices, sorted by tetrahedron so that the kernel reads memory in order.
+    They are flat indices, sorted by tetrahedron so that the kernel reads memory in order. With
+    them come those tetrahedra.
     """
     location = locate(vertices, tetrahedra, grid.points)
     core = location.interpolate(whole[:, None]).reshape(grid.shape) > _CORE
@@ -27,7 +28,8 @@ def near_hippocampus(
     # The slack keeps rounding in the header from deciding about voxels exactly at the margin.
     near = ndimage.distance_transform_edt(~core, spacing) <= margin + 0.01
     voxels = np.flatnonzero(near.ravel() & (location.owners != OUTSIDE))
-    return voxels[np.argsort(location.owners[voxels], kind="stable")]
+    voxels = voxels[np.argsort(location.owners[voxels], kind="stable")]
+    return voxels, location.owners[voxels]
 
 
 def independent_share(residuals: FloatArray, grid: Grid, voxels: IntArray) -> float:

@@ -68,7 +68,9 @@ class Posterior:
 
         This is eq. 9, where no voxel is mixed.
         """
-        result = np.roll(self._fractions(estimate)[0].T, 1, axis=0).copy(order="C")
+        fractions = self._fractions(estimate)[0]
+        result = np.empty(fractions.shape[::-1], np.float32)
+        result[1:] = fractions.T[:-1]
         result[0] = np.maximum(1 - result[1:].sum(axis=0), 0)
         return result
 

@@ -22,8 +22,8 @@ class SubfieldSettings:
 class SamplingSettings:
     sampler: str = "standard"
     chains: int = 4
-    warmup: int = 10
-    first_draws: int = 90
+    warmup: int = 8
+    first_draws: int = 80
     min_draws: int = 0
     max_draws: int = 1600
     chunk_draws: int | None = None

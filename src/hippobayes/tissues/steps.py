@@ -6,7 +6,7 @@ from hippobayes.errors import InputError, ScanError
 from hippobayes.io.atomic import write_json, write_text
 from hippobayes.io.images import read_scan, write_image
 from hippobayes.io.layout import Layout
-from hippobayes.io.records import Record
+from hippobayes.io.records import Record, read_record
 from hippobayes.io.results import read_result
 from hippobayes.tissues import qc
 from hippobayes.tissues.conform import conform, read_conformed, write_conformed
@@ -41,7 +41,11 @@ def conform_scan(layout: Layout, scan: str, source: Path) -> Record:
 
 
 def segment_scan(layout: Layout, scan: str, template: Template) -> Record:
-    fit = segment(read_conformed(conformed_path(layout, scan)), template)
+    """The conformed scan is large and quick to make again, so only a failure keeps it."""
+    if not (conformed := conformed_path(layout, scan)).exists():
+        source = read_record(layout.record(scan, "source")).files[0]
+        write_conformed(conformed, conform(read_scan(source)))
+    fit = segment(read_conformed(conformed), template)
     metrics = qc.fit_metrics(fit, template)
     try:
         warnings = qc.judge(metrics)
@@ -60,6 +64,7 @@ def segment_scan(layout: Layout, scan: str, template: Template) -> Record:
     labels = tissue_labels(fit)
     write_image(files[2], labels)
     write_image(files[3], brain_mask(labels))
+    conformed.unlink()
     return Record(warnings=warnings, metrics=metrics, files=files)
 
 
