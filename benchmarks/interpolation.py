@@ -4,21 +4,20 @@ import time
 import timeit
 
 import numpy as np
+from scipy import ndimage
 
 from hippobayes.morphometry.regions import SIZE_MM
 from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.interpolation import sample_coordinates
-from hippobayes.numerics.resampling import sample
 
 
 def main():
     rng = np.random.default_rng(0)
     image = Image(rng.random(SIZE_MM, np.float32), np.eye(4))
     coordinates = Grid.of(image).coordinates(np.float32) + rng.random((3, *SIZE_MM), np.float32)
-    points = np.ascontiguousarray(np.moveaxis(coordinates, 0, -1))
     samplers = {
         "compiled": lambda: sample_coordinates(image, coordinates),
-        "SciPy": lambda: sample(image, points, outside=None),
+        "SciPy": lambda: ndimage.map_coordinates(image.data, coordinates, order=1, mode="nearest"),
     }
     np.testing.assert_allclose(*(sampler() for sampler in samplers.values()), atol=1e-4)
     seconds = {}

@@ -46,9 +46,7 @@ def compare_features(outputs, scans):
         means = [np.array([each.mean for each in side]) for side in (ours, theirs)]
         agreement = np.corrcoef(*((m - m.mean(axis=0)).ravel() for m in means))[0, 1]
         sds = [np.median([each.sd for each in side]) for side in (ours, theirs)]
-        print(
-            f"{name}: people's differences correlate {agreement:.3f}, SDs {sds[0] / sds[1]:.2f} to 1"
-        )
+        print(f"{name}: differences correlate {agreement:.3f}, SDs {sds[0] / sds[1]:.2f} to 1")
 
 
 def main(folder, repository):

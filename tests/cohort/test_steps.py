@@ -262,3 +262,34 @@ def test_two_visits_without_groups_give_volumes_and_a_change(run, finished):
     change = tables["changes"].query("measure == 'CA1_L'").squeeze()
     assert change["sd"] == pytest.approx(0.03 * np.hypot(before, after))
     assert change["percent_per_year"] == pytest.approx(50 * (after / before - 1))
+
+
+@pytest.fixture
+def mixed(finished):
+    """All volumes but those of the second and third scans were fitted with a T2."""
+    path = finished[0].group("volumes.tsv")
+    volumes, stored = read_result(path), path.read_bytes()
+    alone = volumes["scan"].isin(finished[1]["scan"][1:3])
+    write_result(path, volumes.assign(contrasts=np.where(alone, "T1w", "T1w+T2w")))
+    yield
+    path.write_bytes(stored)
+
+
+def test_volumes_without_the_t2_stay_out_of_comparisons_with_a_warning(run, finished, mixed):
+    scans = finished[1].assign(
+        participant_id=lambda t: t.participant_id.replace("sub-002", "sub-000")
+    )
+    tables = run("norms", scans.drop(scans.index[2]))
+    assert "sub-002" not in set(tables["norms"]["scan"])
+    assert "Warning: contrasts:" in tables["notes"] and "1 scan (1 CN)" in tables["notes"]
+
+
+def test_change_across_kinds_comes_from_registration_or_not_at_all(run, finished, mixed, tmp_path):
+    table = pd.DataFrame({"structure": "CA1", "hemi": ["L", "R"], "log_ratio": -0.05})
+    table = table.assign(**{"from": "sub-000", "to": "sub-002"}, sd=0.004, between_sides=0.0)
+    write_result(tmp_path / "changes.tsv", table)
+    tables = run("norms", two_visits(finished), changes=tmp_path / "changes.tsv")
+    fitted = tables["changes"].query("method == 'mcmc'")
+    assert set(fitted["measure"]) == {"CA1_L", "CA1_R", "CA1_mean"}
+    assert set(fitted["source"]) == {"registration"}
+    assert "a T2 was used at only one of two visits" in tables["notes"]

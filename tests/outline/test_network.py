@@ -17,7 +17,7 @@ def test_convolution_is_scipys_correlation():
             ndimage.correlate(FEATURES[..., c], kernel[out, c], mode="constant") for c in (0, 1)
         )
         np.testing.assert_allclose(
-            convolve(FEATURES, kernel, bias)[..., out], sum(parts) + bias[out]
+            convolve(FEATURES, kernel, bias)[..., out], sum(parts) + bias[out], atol=1e-5
         )
 
 

@@ -5,10 +5,9 @@ import pytest
 from scipy import ndimage
 
 from hippobayes.io.images import Image
-from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.grid import Grid, transform
 from hippobayes.registration.banded import BandedCholesky
 from hippobayes.registration.posterior import VAGUE_PRECISION, posterior_at
-from hippobayes.registration.pyramid import build_level
 from hippobayes.registration.splines import Knots
 from hippobayes.registration.warp import Warp
 
@@ -25,13 +24,19 @@ def problem(request):
     source = Image(ndimage.gaussian_filter(rng.normal(0, 9, np.add(request.param, 4)), 1), wide)
     target, grid = Image(rng.normal(0, 3, request.param), affine), Grid(request.param, affine)
     mean = Warp(grid, 5.0, rng.normal(0, 0.3, (3, *Knots.covering(grid, 5.0).shape)))
-    level = build_level(source, target, mean, 1)
     units = np.eye(mean.coefficients.size).reshape(-1, *mean.coefficients.shape)
+
+    def warped(coefficients):
+        indices = transform(
+            np.linalg.inv(wide), grid.coordinates() + mean.lattice.evaluate(coefficients)
+        )
+        return ndimage.map_coordinates(source.data, indices, mode="mirror")
+
     ahead, behind = (
-        np.array([level.mismatch(mean.coefficients + step * unit)[0] for unit in units])
+        np.array([warped(mean.coefficients + step * unit) for unit in units])
         for step in (1e-4, -1e-4)
     )
-    slopes = (ahead - behind).reshape(len(units), -1) * level.scale / 2e-4
+    slopes = (ahead - behind).reshape(len(units), -1) / 2e-4
     bending = mean.knots.bend(units).reshape(len(units), -1)
     dense = DATA_WEIGHT * slopes @ slopes.T + STIFFNESS * bending
     dense += VAGUE_PRECISION * np.eye(len(units))

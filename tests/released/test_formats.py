@@ -63,7 +63,8 @@ def test_a_chain_keeps_its_draws_and_goes_on(version, steps):
     np.testing.assert_allclose(trace.volumes[:, -1], WHOLE_DRAWS[version], rtol=1e-5)
     np.testing.assert_allclose(state.steps, steps, rtol=1e-6)
     _, more = advance(read_fit(RELEASED / f"fit-{version}.npz"), QUICK, state, 23)
-    assert len(np.unique(more.volumes[:, -1])) == 20
+    assert len(more.volumes) == 20 and more.acceptances.mean() > 0.3
+    assert len(np.unique(more.volumes[:, -1])) > 10  # a rejected move repeats a draw
     np.testing.assert_allclose(more.volumes[:, -1].mean(), WHOLE_DRAWS[version][0], rtol=0.05)
 
 

@@ -16,7 +16,7 @@ from hippobayes.subfields.fit import fit_side, with_metrics
 from hippobayes.subfields.model import write_fit
 from hippobayes.subfields.schedule import Schedule
 from hippobayes.subfields.settings import SamplingSettings, StoppingRule, SubfieldSettings
-from hippobayes.subfields.steps import check_step, chunk_step
+from hippobayes.subfields.steps import check_step, chunk_step, rounds_step
 from tests.subfields.phantom import QUICK, simulated_subject, small_atlas
 
 PAPER = replace(QUICK, sampler="paper", trajectories=2, intensity_draws=3, intensity_sweeps=2)
@@ -81,11 +81,22 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
     stopping = StoppingRule(chains=2, min_draws=min_draws, min_ess=min_ess, max_rhat=99)
     for span, tested_at in (((0, 10), []), ((10, 30), [10])):
         for chain in (1, 2):
-            chunk_step(chains, chain, span, tested_at, QUICK, seed=0)
+            chunk_step(chains, chain, span, QUICK, seed=0, tested_at=tested_at)
         verdict = check_step(chains, [*tested_at, span[1]], tested_at, stopping)
         write_record(check_record(layout, "sub-1", "L", "mcmc", span[1]), verdict)
     assert (verdict.metrics["draws"], verdict.metrics["converged"]) == (draws, converged)
     assert chains.chunk(1, 30).exists() == (draws == 30)
+    together = replace(chains, method="in_one_job")
+
+    def chunks(span):
+        return side_by_side(
+            partial(chunk_step, together, span=span, settings=QUICK, seed=0), [1, 2], 1
+        )
+
+    rounds_step(together, Schedule((10, 30), (10, 20, 30)), stopping, chunks)
+    metrics = together.verdict(30).metrics
+    assert (metrics["draws"], metrics["converged"]) == (draws, converged)
+    assert together.chunk(1, 20).exists() == (draws == 30)
     first, second = read_traces(chains, 2, [10])
     assert not np.array_equal(first.volumes, second.volumes)
 
@@ -95,7 +106,7 @@ def test_a_chunk_is_drawn_again_only_if_its_draws_would_differ(fit, tmp_path):
 
     def written(fit=fit, seed=0, code="a", **changes):
         write_fit(fit_path(chains.layout, "sub-1", "L"), fit)
-        (path,) = chunk_step(chains, 1, (0, 2), [], replace(QUICK, **changes), seed, code).files
+        (path,) = chunk_step(chains, 1, (0, 2), replace(QUICK, **changes), seed, code).files
         return path.stat().st_mtime_ns
 
     for change in ({"seed": 1}, {"code": "b"}, {"warmup": 5}, {"fit": tempered(fit, 0.5)}):

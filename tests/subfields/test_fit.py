@@ -109,7 +109,7 @@ def test_residual_bias_is_divided_out_of_the_fit_and_of_its_images(fit):
     )
     np.testing.assert_allclose(found.estimate.gaussians.variances, 36, rtol=0.12)
     drawn = Canvas.of(found, scan, grid).posterior.model.observed.values
-    assert set(found.model.observed.values.round(2)) <= set(drawn.round(2))
+    assert len(drawn) > 1000 and set(drawn.round(2)) <= set(found.model.observed.values.round(2))
 
 
 def test_a_bright_artery_is_left_out(fit):

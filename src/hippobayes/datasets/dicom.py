@@ -112,9 +112,11 @@ def _run_dcm2niix(folder: Path, scratch: Path, damaged: list[str]) -> tuple[list
     status = getattr(runtime, "returncode", None)
     if status == _FAILURE and damaged:
         raise ScanError(f"{folder}: the DICOM series is incomplete: {damaged[0]} is cut short")
+    uneven = re.search("Interslice distance varies|Missing images|not equidistant", said, re.I)
+    if status == _FAILURE and uneven:
+        raise ScanError(f"{folder}: the DICOM slices are unevenly spaced, so some are missing")
     if status not in (0, _NO_FILES, _CORRUPT_FILE, _SOME_SERIES_FAILED, _INCOMPLETE_VOLUMES):
         raise RuntimeError(f"dcm2niix ended with status {status} on {folder}:\n{said}")
-    uneven = re.search("Interslice distance varies|Missing images|not equidistant", said, re.I)
     warnings = ["the DICOM slices are unevenly spaced, so some may be missing"] if uneven else []
     if status == _INCOMPLETE_VOLUMES:
         warnings.append("dcm2niix found an incomplete volume, so slices may be missing")

@@ -119,7 +119,7 @@ def _t1_images(images: list[Path], found: Discovery) -> list[Path]:
 
 
 def _is_t2_of(path: Path, images: list[Path]) -> bool:
-    """As ``ann_T2.nii`` is beside ``ann_T1.nii``."""
+    """As ``ann_T2w.nii`` is beside ``ann_T1w.nii``. A plain ``_t2`` may mean a second visit."""
     return is_named_t2(path) and any(o != path and visit_of(o) == visit_of(path) for o in images)
 
 

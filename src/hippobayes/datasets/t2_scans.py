@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from hippobayes.datasets.dicom import T2_NAME
 from hippobayes.datasets.files import images_among, stem
 from hippobayes.datasets.found import Discovery
 from hippobayes.datasets.path_table import listed_path
@@ -62,8 +61,7 @@ def _t2_images(paths: Iterable[Path]) -> list[Path]:
 
 
 def is_named_t2(path: Path) -> bool:
-    ending = _ENDING.search(stem(path))
-    return bool(ending and T2_NAME.search(ending[1]))
+    return stem(path).casefold().endswith("t2w")
 
 
 def visit_of(path: Path) -> list[str]:

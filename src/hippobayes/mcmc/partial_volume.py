@@ -95,6 +95,7 @@ class BlendLikelihood:
     ) -> None:
         self.blends, self.values = blends, values
         self.is_plain = outline is None and not len(blends.pairs)
+        self.rows: IntArray
         self.intensities, self.rows = (
             (values, np.arange(len(values), dtype=np.int32))
             if self.is_plain

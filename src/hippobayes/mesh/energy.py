@@ -6,6 +6,7 @@ mesh, within a hundred millimetres or so, for float32 to resolve them.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -172,7 +173,7 @@ class TrackedPoints:
 
     def accumulate(self, forces: FloatArray) -> float:
         """The energy. Its gradient is added to `forces`, (tetrahedra, corner, axis)."""
-        weight = np.float32(self.tempering)
+        weight: Any = np.float32(self.tempering)
         return self.tempering * kernel_points.accumulate(
             self._mixture, self._points, self._strays, weight, forces
         )

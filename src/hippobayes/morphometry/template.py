@@ -47,7 +47,7 @@ def register_round(
 ) -> Record:
     """Register a scan's T1 regions to the last round's template, starting from its last warps.
 
-    Those need not settle on a template that is about to move, since the rounds go on until it stops.
+    Those need not settle on a template that is about to move: the rounds go on until it stops.
     """
     regions = read_regions(regions_path(layout, scan))
     template = read_regions(template_path(layout, round_ - 1))

@@ -1,7 +1,7 @@
 """Compiled interpolation of (3, ...) coordinates, for the inner loops of registration.
 
 Beyond its outermost voxel centres a volume is constant. ``benchmarks/interpolation.py`` measures
-what these gain over `resampling.sample`.
+what these gain over SciPy's.
 """
 
 import numpy as np

@@ -1,6 +1,7 @@
 """An image's values at any points in mm, or on a coarser grid.
 
-Most go through SciPy. Inner loops use the compiled kernels of `interpolation` instead.
+Linear interpolation in single precision goes through the kernel of `interpolation`, and the rest
+through SciPy.
 """
 
 import numpy as np
@@ -27,6 +28,13 @@ def sample(
         dtype: Of the result; by default the image's.
     """
     indices = np.moveaxis(to_indices(image.affine, points), -1, 0)
+    data = image.data
+    if order == 1 and data.dtype == (dtype or data.dtype) == np.float32 and data.flags.c_contiguous:
+        values = sample_linear(data, indices)
+        if outside is not None:
+            for along, length in zip(indices, data.shape, strict=True):
+                values[~((along >= 0) & (along <= length - 1))] = outside
+        return values
     mode = "nearest" if outside is None else "constant"
     return ndimage.map_coordinates(image.data, indices, dtype, order, mode, outside or 0.0)
 

@@ -73,7 +73,7 @@ def _serve() -> None:
             answers.close()
             _run(path, folder, environment)
         os.close(held)
-        if ended not in select.select([requests, ended], [], [])[0]:
+        if ended not in select.select([requests.fileno(), ended], [], [])[0]:
             return  # the run has died, and the job ends with this process
         os.close(ended)
         print(os.waitstatus_to_exitcode(os.waitpid(job, 0)[1]), file=answers, flush=True)

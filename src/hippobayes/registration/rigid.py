@@ -54,7 +54,8 @@ class Reference:
         self.affine, self._filled = image.affine, image.data[tuple(nearest)]
         self._known = ndimage.binary_erosion(known).astype(np.float32)
         self._spline = cubic_coefficients(self._filled)
-        self.knots = np.linspace(*np.quantile(image.data[known], [0.002, 0.99]), _KNOTS)
+        low, high = np.quantile(image.data[known], [0.002, 0.99])
+        self.knots = np.linspace(low, high, _KNOTS)
 
     def roughly(self, points: FloatArray) -> FloatArray:
         """NaN in the gaps and beyond the edge."""

@@ -57,7 +57,7 @@ def _paint(
     voxels = np.flatnonzero(((rough > corners[0] - 3) & (rough < corners[1] + 3)).all(axis=1))
     points = place(grid.points[voxels]) * side
     weight = sample_extended(region, points)
-    voxels, points, weight = (a[weight > 0] for a in (voxels, points, weight))
+    voxels, points, weight = voxels[weight > 0], points[weight > 0], weight[weight > 0]
     across = place.affine[:3, :3] @ grid.affine[:3, 2] * side
     detail = np.mean(
         [hippocampus.at(points + t * across, loss, "T2w")[0] for t in _THROUGH_SLICE], 0

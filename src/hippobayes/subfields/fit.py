@@ -40,11 +40,12 @@ def fit_side(atlas: Atlas, subject: Subject, settings: SubfieldSettings) -> Fit:
     The whole-head warp gives the reference position and the start. A first fit chooses the voxels,
     their residual bias and the exponent, which then stay fixed. Under a weak likelihood the large
     features settle first. Blurring the atlas would erase the alveus, which keeps the amygdala out.
-    A T2 joins after the first fit.
+    Outliers are allowed only after the first fit, in which a far tissue must still pull. A T2 joins
+    then too.
     """
     builder = _Builder(atlas, subject, settings)
     estimate = Parameters(builder.start, builder.hyperprior.mode())
-    model, _ = builder.model_near(estimate, np.zeros(TERMS))
+    model = replace(builder.model_near(estimate, np.zeros(TERMS))[0], outlier_share=0.0)
     for tempering in _RISING_TEMPERING[0 if subject.outline is None else -2 :]:
         estimate = _optimise(_tempered(model, tempering * model.observed.voxel_volume), estimate, 2)
     model, voxels = builder.model_near(estimate, _residual_bias(model, estimate))

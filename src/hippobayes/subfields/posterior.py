@@ -80,8 +80,8 @@ class Posterior:
         A voxel adds the mean and the variance of the fraction that the structure has of it.
         """
         fractions, variances = self._fractions(estimate)
-        voxel, sums = self.model.observed.voxel_volume, np.ones(len(fractions), "f") @ fractions
-        return voxel * sums.astype(float), voxel**2 * np.maximum(variances, 0)
+        voxel = self.model.observed.voxel_volume
+        return voxel * (np.ones(len(fractions)) @ fractions), voxel**2 * np.maximum(variances, 0)
 
     def _fractions(self, estimate: Parameters) -> tuple[FloatArray, FloatArray]:
         """As `ImageTerm.fractions`, of the T1's voxels.

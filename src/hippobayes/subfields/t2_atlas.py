@@ -38,7 +38,7 @@ def _with_stratum(atlas: Atlas) -> Atlas:
 def _through_slice(atlas: Atlas, vertices: FloatArray, edges: FloatArray) -> FloatArray:
     """The mean of the probabilities over a rectangular slice profile about each vertex."""
     across = edges[:, np.linalg.norm(edges, axis=0).argmax()]
-    width = np.sqrt(max(1 - _TRACED_MM**2 / (across @ across), 0))
+    width = np.sqrt(max(1 - _TRACED_MM**2 / float(across @ across), 0))
     if width < 0.1:
         return atlas.probabilities
     total = np.zeros_like(atlas.probabilities)

@@ -46,14 +46,18 @@ def align_t2(
         raise ScanError(MISSES) from None
     # Zeros are the filling that a skull strip or a resampling leaves.
     t2 = Image(np.where(np.isfinite(t2.data) & (t2.data != 0), t2.data, np.nan), t2.affine)
-    matrix = np.eye(4)
+    starts: list[FloatArray] = [np.eye(4)]
     for blur in _COARSE_BLURS_MM:
         reference = _reference(t1, t2, blur)
-        samples = _samples(t2, blur, matrix, both, _COARSE_MARGIN_MM)
-        if blur == _COARSE_BLURS_MM[0]:
-            matrix = best_shift(reference, samples, REACH_MM, 4.0)
-        coarse = refine_rigid(reference, samples, matrix)
-        matrix = coarse.matrix
+        if blur == _COARSE_BLURS_MM[0]:  # a thin slab can match far away, so the header stays in
+            samples = _samples(t2, blur, starts[0], both, _COARSE_MARGIN_MM)
+            starts.append(best_shift(reference, samples, REACH_MM, 4.0))
+        fits = [
+            refine_rigid(reference, _samples(t2, blur, start, both, _COARSE_MARGIN_MM), start)
+            for start in starts
+        ]
+        starts = [fit.matrix for fit in fits]
+    coarse = max(fits, key=lambda fit: fit.explained)
     if not coarse.explained:
         raise ScanError(MISSES)
     return {hemi: _align_side(t1, means, t2, points, coarse) for hemi, points in hippocampi.items()}

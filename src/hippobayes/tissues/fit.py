@@ -1,6 +1,7 @@
 """The result of unified segmentation, as the later steps read it."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -60,8 +61,8 @@ def write_tissue_fit(path: Path, fit: TissueFit) -> None:
     """Intensities are kept to a sixteenth of a unit, and probabilities to a 255th."""
     levels = np.rint(fit.corrected.data * _STEPS).clip(0, 2**15 - 1)
     # Rounding the running sum keeps each voxel's total at or below one.
-    running = np.rint(255 * np.cumsum(np.moveaxis(fit.probabilities.data, -1, 0), axis=0))
-    counts = running.astype(np.uint8, order="C")
+    running = accumulate(np.moveaxis(fit.probabilities.data, -1, 0))
+    counts = np.array([np.rint(255 * total).astype(np.uint8) for total in running])
     counts[1:] = np.diff(counts, axis=0)
     arrays = {
         "corrected": np.nan_to_num(levels, nan=-1).astype(np.int16),

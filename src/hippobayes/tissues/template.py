@@ -37,7 +37,11 @@ class Template:
     @cached_property
     def counts(self) -> Image:
         """The priors in 255ths, (x, y, z, classes) uint8."""
-        return Image(np.ascontiguousarray(self._stored.data), self._stored.affine)
+        stored = self._stored.data
+        data = np.empty(stored.shape, stored.dtype)
+        for row in range(stored.shape[1]):  # a plane stays in the cache while it is transposed
+            data[:, row] = stored[:, row].copy(order="K")
+        return Image(data, self._stored.affine)
 
     @cached_property
     def _stored(self) -> Image:

@@ -1,0 +1,47 @@
+"""Jobs that start as forks, and the estimate of how much of a run is done."""
+
+import sys
+
+import pytest
+
+from hippobayes.pipeline.events import Job
+from hippobayes.pipeline.fork_server import run_script, stop_servers
+from hippobayes.pipeline.progress import Workload
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def script(text):
+        (tmp_path / "job.py").write_text(f"import os, sys, pathlib\n{text}")
+        return run_script("job.py")
+
+    yield script
+    stop_servers()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="scripts are forked only on Linux")
+def test_a_job_has_the_libraries_and_nothing_of_earlier_jobs(run, tmp_path, monkeypatch):
+    assert run("sys.modules['numba'].touched = True; os.chdir('/'); print('to the log')") == 0
+    monkeypatch.setenv("SAID", "later")
+    check = "assert not hasattr(sys.modules['numba'], 'touched')"
+    assert run(f"{check}; pathlib.Path(os.environ['SAID']).touch()") == 0
+    assert (tmp_path / "later").exists()
+    assert run("raise ZeroDivisionError") == run("sys.exit(3)") == 1
+    assert run("os.kill(os.getpid(), 9)") == -9
+    assert run("os.kill(os.getppid(), 9); import time; time.sleep(60)") != 0
+    assert run("import atexit; atexit.register(pathlib.Path('ended').touch)") == 0
+    assert (tmp_path / "ended").exists()
+
+
+def test_a_rules_first_jobs_correct_the_time_of_the_rest():
+    jobs = [Job(rule, None, 10.0, None, None, False) for rule in ["slow", "idle"] * 50]
+    work, now, taken = Workload(jobs), 0.0, {"slow": 40.0, "idle": 0.1}
+    shares = []
+    for number, job in enumerate(jobs[:10:2] + jobs[1:10:2]):
+        work.start(number, now)
+        work.finish(number, job, now := now + taken[job.rule])
+        shares.append(work.fraction)
+    assert shares[-1] == pytest.approx(now / (50 * 40.1), rel=0.15)
+    assert shares[4] < 0.6 * shares[-1]  # while the idle jobs were still thought to be work
