@@ -13,14 +13,14 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from benchmarks.peers import peer_program
 from hippobayes.io.results import read_result
 
 DATA = Path("../shared/data")
 # Two young people, and the three oldest.
-SCANS = [DATA / f"labelled/sub-{n}/anat/sub-{n}_T1w.nii.gz" for n in (1000, 1001, 1119, 1122, 1128)]
+SCANS = [DATA / f"labelled/sub-{n}/anat/sub-{n}_T1w.nii.gz" for n in (1000, 1119, 1001, 1122, 1128)]
 DEFAULT_SCAN = SCANS[0]
 
 
@@ -73,19 +73,25 @@ def converged(name, scan, output, *flags):
     return seconds
 
 
-def times(scan, folder):
+def times(scan, folder, with_peer):
     """Ours to point estimates and to error bars, and the peer's."""
     print(scan.name)
     point = ours("target map", scan, folder / "map", "map", "--cores", "1")
     whole = converged("target volumes", scan, folder / "volumes")
     samseg = [peer_program("run_samseg"), "-i", scan, "-o", folder / "samseg", "--threads", "1"]
-    return point, whole, measure("run_samseg", samseg)
+    return point, whole, measure("run_samseg", samseg) if with_peer else None
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scans", nargs="*", type=Path, default=SCANS)
-    scans = parser.parse_args().scans
+    parser.add_argument(
+        "--peer-scans",
+        type=int,
+        help="run the slow peer on so many, and take its mean for the rest",
+    )
+    arguments = parser.parse_args()
+    scans, peers = arguments.scans, arguments.peer_scans or len(arguments.scans)
     with tempfile.TemporaryDirectory() as name:
         ours(
             "compiling",
@@ -97,7 +103,9 @@ def main():
             "--cores",
             "1",
         )
-        rows = [times(scan, Path(name, str(number))) for number, scan in enumerate(scans)]
+        rows = [times(scan, Path(name, str(n)), n < peers) for n, scan in enumerate(scans)]
+    usual = mean(peer for *_, peer in rows[:peers])
+    rows = [(point, whole, peer or usual) for point, whole, peer in rows]
     wholes = [whole for _, whole, _ in rows]
     print(f"the slowest scan takes {max(wholes) / median(wholes):.2f} times the median")
     print(f"target map alone is {median(peer / point for point, _, peer in rows):.1f} times faster")

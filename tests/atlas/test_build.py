@@ -169,6 +169,20 @@ def test_a_t2_scan_is_refused(people, tmp_path):
         build_atlas([tmp_path / "labels.nii"], tmp_path / "dseg.csv", [tmp_path / "scan.nii"])
 
 
+def test_labels_drawn_on_a_t2_teach_how_an_added_class_looks_in_a_t2(people, tmp_path):
+    labels, scan = people[0]
+    painted = np.where(labels.data % 10 == 1, np.float32(79), scan.data)
+    inverted = np.interp(painted, [25, 65, 100], [175, 100, 65]).astype(np.float32)
+    tracings(tmp_path, labels, CLASSED, scan=Image(inverted, scan.affine))
+    files = [tmp_path / "labels.nii"], tmp_path / "dseg.csv", [tmp_path / "scan.nii"]
+    core = next(c for c in build_atlas(*files, 300, contrast="T2w").classes if c.name == "core")
+    assert core.tissue == (0, 1, 0)
+    assert core.t2_tissue == pytest.approx((0.6, 0.4, 0), abs=0.12)
+    write_image(tmp_path / "scan.nii", scan)
+    with pytest.raises(InputError, match="not T2-weighted"):
+        build_atlas(*files, 300, contrast="T2w")
+
+
 def test_scans_and_labels_must_pair_up(tmp_path):
     with pytest.raises(InputError, match="2 label images but 1 scan"):
         build_atlas([tmp_path / "a", tmp_path / "b"], tmp_path / "t", [tmp_path / "c"])

@@ -73,7 +73,7 @@ def interleaved():
         (lambda: moved(T2, (0, 300, 0)), "misses the hippocampus"),
         (lambda: replace(T2, data=T2.data[..., :11]), "misses most of a hippocampus"),
         (lambda: replace(T2, data=0 * T2.data), "misses the hippocampus"),
-        (lambda: replace(T2, data=0 * T2.data + 7), "could not be aligned"),
+        (lambda: replace(T2, data=0 * T2.data + 7), "blank"),
         (interleaved, "odd and even slices"),
         (lambda: scan(SLAB, T2_LEVELS, noise=0.33), "motion or noise"),
     ],

@@ -17,7 +17,7 @@ from hippobayes.mcmc.hmc import Energy
 from hippobayes.mcmc.metrics import BlockMetric
 from hippobayes.mesh import kernel_modes
 from hippobayes.mesh.energy import DeformationPrior, MixtureLikelihood, aligned_zeros, padded
-from hippobayes.mesh.geometry import signed_volumes
+from hippobayes.mesh.geometry import face_neighbours, signed_volumes
 from hippobayes.mesh.modes import inner_vertices
 from hippobayes.numerics.simd import LANES
 
@@ -34,6 +34,19 @@ class DeformableMesh:
     @cached_property
     def free(self) -> IntArray:
         return np.flatnonzero(inner_vertices(len(self.reference), self.tetrahedra))
+
+    @cached_property
+    def prior(self) -> DeformationPrior:
+        return DeformationPrior(self.reference, self.tetrahedra, self.stiffness)
+
+    @cached_property
+    def neighbours(self) -> IntArray:
+        return face_neighbours(self.tetrahedra)
+
+    @cached_property
+    def cushions(self) -> FloatArray:
+        """(tetrahedra,) mm³. Without smooth modes the prior itself keeps them from folding."""
+        return CUSHION * signed_volumes(self.reference, self.tetrahedra) * (self.modes.size > 0)
 
     def at_rest(self) -> FloatArray:
         return np.zeros(3 * (len(self.free) + self.modes.shape[1]))
@@ -76,7 +89,7 @@ class MeshEnergy:
         owners: IntArray | None = None,
     ) -> None:
         self.mesh = mesh
-        self.prior = DeformationPrior(mesh.reference, mesh.tetrahedra, mesh.stiffness)
+        self.prior = mesh.prior
         spare = -len(mesh.free) % (2 * LANES)
         self._free = np.pad(mesh.free, (0, spare), "edge").astype(np.int32)
         modes = np.pad(mesh.modes[mesh.free], ((0, spare), (0, 0)))
@@ -85,14 +98,14 @@ class MeshEnergy:
         self._reference, self._local, self._whole = (padded(mesh.reference) for _ in range(3))
         self._by_local, self._by_whole = (aligned_zeros(len(mesh.reference), 4) for _ in range(2))
         self._expand(start)
-        cushions = CUSHION * signed_volumes(mesh.reference, mesh.tetrahedra) * (mesh.modes.size > 0)
         self.likelihood = MixtureLikelihood(
             self._whole[:, :3],
             mesh.tetrahedra,
             points,
             tempering=tempering,
             owners=owners,
-            cushions=cushions,
+            cushions=mesh.cushions,
+            neighbours=mesh.neighbours,
         )
 
     def __call__(self, parameters: FloatArray) -> tuple[float, FloatArray]:

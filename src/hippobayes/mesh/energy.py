@@ -195,8 +195,9 @@ class MixtureLikelihood(TrackedPoints):
         tempering: float = 1.0,
         owners: IntArray | None = None,
         cushions: FloatArray | float = 0.0,
+        neighbours: IntArray | None = None,
     ) -> None:
-        neighbours = face_neighbours(tetrahedra)
+        neighbours = face_neighbours(tetrahedra) if neighbours is None else neighbours
         itself = np.arange(len(tetrahedra), dtype=np.int32)[:, None]
         self._corners = _corner_blocks(tetrahedra)
         mesh = kernel_tracking.MixtureTables(

@@ -6,14 +6,13 @@ from functools import cached_property
 
 import numpy as np
 from nibabel.affines import apply_affine
-from nibabel.orientations import io_orientation
 from PIL import Image as Picture
 from PIL import ImageOps
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image, read_image
 from hippobayes.io.layout import Layout
-from hippobayes.numerics.grid import to_indices
+from hippobayes.numerics.grid import Grid, to_indices
 from hippobayes.report import slices
 from hippobayes.report.pages import data_url
 from hippobayes.report.palette import SKY, VERMILION, YELLOW
@@ -86,11 +85,7 @@ class SideViews:
 
     def on_t2(self, t2: Image) -> list[Panel]:
         """The T2's own slices through the head, body and tail, each bare and with the labels."""
-        labels, axes = (
-            self.image("map", "_dseg"),
-            t2.affine[:, io_orientation(t2.affine)[:, 0].argsort()],
-        )
-        affine = np.column_stack([axes * np.sign(np.diag(axes)), t2.affine[:, 3]])
+        labels, affine = self.image("map", "_dseg"), _as_coronal(t2)
         panels = []
         for name in _SECTIONS:
             voxel = np.rint(to_indices(t2.affine, self.planes[f"coronal, {name}"].centre))
@@ -132,6 +127,16 @@ class SideViews:
 
 def _panel(caption: str, plane: Plane, scan: Image, overlay: Picture.Image | None) -> Panel:
     return Panel(caption, plane.edges, slices.grey(plane.cut(scan), _WHITE), overlay)
+
+
+def _as_coronal(image: Image) -> FloatArray:
+    """Its affine with the axes reordered as right, forwards and up. Thick slices go forwards."""
+    directions, sizes = Grid.of(image).directions, image.voxel_size
+    right = int(np.abs(directions[0]).argmax())
+    others = [axis for axis in range(3) if axis != right]
+    forwards, up = sorted(others, key=lambda n: -abs(directions[1, n]) * sizes[n])
+    axes = image.affine[:, [right, forwards, up]]
+    return np.column_stack([axes * np.where(np.diag(axes) < 0, -1, 1), image.affine[:, 3]])
 
 
 def _planes_through(labels: Image) -> dict[str, Plane]:

@@ -8,7 +8,9 @@ import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record, write_record
@@ -22,6 +24,9 @@ from hippobayes.subfields.settings import (
 )
 from hippobayes.t2 import BOTH, T1_ALONE
 from hippobayes.t2.files import aligned_path
+
+if TYPE_CHECKING:
+    from hippobayes.subfields.model import Fit
 
 
 def write_label_table(layout: Layout, atlas: Path) -> None:
@@ -108,14 +113,14 @@ def chunk_step(
         return Record()
     from hippobayes.seeds import random_stream
     from hippobayes.subfields.chains import advance, has_origin, read_chunk, warm_up, write_chunk
-    from hippobayes.subfields.model import read_fit
 
     (start, end), source = span, fit_path(chains.layout, chains.scan, chains.hemi)
     choices = json.dumps([start, asdict(settings), seed, code], sort_keys=True)
-    origin = hashlib.sha256(source.read_bytes() + choices.encode()).hexdigest()
+    digest = hashlib.sha256(source.read_bytes()).hexdigest()
+    origin = hashlib.sha256((digest + choices).encode()).hexdigest()
     if has_origin(chains.chunk(chain, end), origin):
         return Record(files=[chains.chunk(chain, end)])
-    fit = read_fit(source)
+    fit = _fit_with(digest, source)
     sampler = replace(settings, fixed_intensities=chains.method == "mcmc_fixed")
     if start:
         state, _ = read_chunk(chains.chunk(chain, start))
@@ -124,6 +129,14 @@ def chunk_step(
         state = warm_up(fit, sampler, rng)
     write_chunk(chains.chunk(chain, end), *advance(fit, sampler, state, end), origin)
     return Record(files=[chains.chunk(chain, end)])
+
+
+@lru_cache(1)
+def _fit_with(digest: str, path: Path) -> "Fit":
+    """Read once for all of a job's chunks, which then share what is derived from it."""
+    from hippobayes.subfields.model import read_fit
+
+    return read_fit(path)
 
 
 def check_step(

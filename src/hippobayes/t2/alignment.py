@@ -46,6 +46,8 @@ def align_t2(
         raise ScanError(MISSES) from None
     # Zeros are the filling that a skull strip or a resampling leaves.
     t2 = Image(np.where(np.isfinite(t2.data) & (t2.data != 0), t2.data, np.nan), t2.affine)
+    if np.isfinite(t2.data).any() and np.nanmin(t2.data) == np.nanmax(t2.data):
+        raise ScanError("it is blank around the hippocampi")
     starts: list[FloatArray] = [np.eye(4)]
     for blur in _COARSE_BLURS_MM:
         reference = _reference(t1, t2, blur)
