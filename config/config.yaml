@@ -10,6 +10,9 @@
 #   positive: [AD]
 #   control: [CN]
 
+# t2:
+#   use: true
+
 # qc:
 #   exclude: [sub-07, sub-12_ses-2]
 

@@ -57,9 +57,9 @@ def scan_of(surroundings, hippocampus):
     phantom = default_phantom()
     body = phantom.hippocampus
     own = sum(body.fractions[name].data for name in body.in_hippocampus)
-    detail = Image(surroundings + (hippocampus - surroundings) * own, body.t1.affine)
+    detail = Image(surroundings + (hippocampus - surroundings) * own, body.weight.affine)
     head = Image(np.full_like(phantom.t1.data, surroundings), phantom.t1.affine)
-    plain = replace(phantom, t1=head, hippocampus=replace(body, t1=detail))
+    plain = replace(phantom, t1=head, hippocampus=replace(body, signals={"T1w": detail}))
     return simulate_scan("someone", noise=0, phantom=plain).image.data
 
 

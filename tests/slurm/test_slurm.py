@@ -83,7 +83,7 @@ def test_the_options_of_the_manual_work_together_and_the_command_ends_promptly(s
 @needs_slurm
 def test_chains_can_be_slurm_jobs_of_their_own(study):
     (recipe,) = (recipe for recipe in RECIPES if recipe[0] == "--groups")
-    before, chunks = len(submitted()), ("--set", "sampling.chunk_draws=80")
+    before, chunks = len(submitted()), ("--set", "sampling.chunk_draws=20", "sampling.max_draws=40")
     run = study.run("--slurm", "--target", "volumes", *chunks, snakemake=recipe + NO_ACCOUNTING)
     assert run.returncode == 0, run.stdout + run.stderr
     assert sum("sample_chunk" in job for job in submitted()[before:]) == 2 * 2 * 2

@@ -97,6 +97,10 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
     metrics = together.verdict(30).metrics
     assert (metrics["draws"], metrics["converged"]) == (draws, converged)
     assert together.chunk(1, 20).exists() == (draws == 30)
+    written = together.chunk(1, 10).stat().st_mtime_ns
+    rounds_step(together, Schedule((10, 40), (10, 40)), replace(stopping, min_draws=40), chunks)
+    assert together.verdict(40).metrics["draws"] == 40
+    assert together.chunk(1, 10).stat().st_mtime_ns == written
     first, second = read_traces(chains, 2, [10])
     assert not np.array_equal(first.volumes, second.volumes)
 

@@ -1,6 +1,5 @@
 """What a change to a finished study reruns, on the real rules with jobs that do no work."""
 
-import shutil
 import subprocess
 import sys
 
@@ -8,7 +7,6 @@ import pytest
 
 from hippobayes.io.bundled import bundled
 from hippobayes.io.results import read_result
-from hippobayes.pipeline.settings import resolve_settings
 from tests.workflow.running import IdleStudy
 
 pytestmark = pytest.mark.workflow
@@ -69,16 +67,10 @@ def test_a_new_subject_runs_only_its_own_volumes(study):
     assert "volumes_table" in pending
 
 
-def test_more_draws_go_on_from_the_chains_that_are_there(study):
-    first = resolve_settings({"preset": "quick"})["sampling"]["first_draws"]
-    kept = list(study.output.glob(f"work/scans/*/chains/*-chain-*-to-{first}.json"))
-    more = ("--set", "sampling.min_draws=5000")
-    pending = study.pending(*GROUPS, *more)
-    afresh = IdleStudy(study.folder / "afresh", study.snakefile)
-    shutil.copytree(study.folder / "in put", afresh.folder / "in put")
-    assert kept
-    assert pending["sample_chunk"] == afresh.pending(*GROUPS, *more)["sample_chunk"] - len(kept)
-    assert not {"fit_mesh", "members"} & set(pending)
+def test_more_draws_rerun_each_sides_chains_and_no_fit(study):
+    pending = study.pending(*GROUPS, "--set", "sampling.min_draws=5000")
+    assert pending["sample_chunk"] == 2 * pending["posterior"] == 8
+    assert not {"fit_mesh", "members", "check_convergence"} & set(pending)
 
 
 def test_a_deleted_grey_matter_map_or_feature_file_is_made_again(study):

@@ -74,7 +74,18 @@ def corrected_mask(wildcards):
 def last_chain_record(scan, hemi, method):
     if chains_are_apart(workflow):
         return check_record(LAYOUT, scan, hemi, method, SCHEDULE.tests[-1])
-    return chunk_record(LAYOUT, scan, hemi, method, "all", SCHEDULE.tests[-1])
+    return chunk_record(LAYOUT, scan, hemi, method, "all", "last")
+
+
+def earlier_records(wildcards):
+    """A chain's last chunk, and the last test. The job of all chains starts from neither."""
+    w = wildcards
+    if w.chain == "all":
+        return []
+    side, end = (LAYOUT, w.scan, w.hemi, w.method), int(w.end)
+    starts = filter(None, [SCHEDULE.chunk_start(end)])
+    chunks = [chunk_record(*side, w.chain, start) for start in starts]
+    return chunks + [check_record(*side, test) for test in SCHEDULE.test_before(end)]
 
 
 def chunk_span(wildcards):

@@ -23,7 +23,7 @@ METHODS = ["mcmc", "mcmc_fixed"] if SAMPLING["fixed_intensities"] else ["mcmc"]
 wildcard_constraints:
     method="mcmc|mcmc_fixed",
     chain=r"\d+|all",
-    end=r"\d+",
+    end=r"\d+|last",
 
 
 rule label_table:
@@ -91,16 +91,7 @@ rule point_estimate:
 rule sample_chunk:
     input:
         fit=LAYOUT.record("{scan}", "fit-{hemi}"),
-        previous=lambda w: [
-            chunk_record(LAYOUT, w.scan, w.hemi, w.method, w.chain, start)
-            for start in [SCHEDULE.chunk_start(int(w.end))]
-            if start and w.chain != "all"
-        ],
-        verdict=lambda w: [
-            check_record(LAYOUT, w.scan, w.hemi, w.method, test)
-            for test in SCHEDULE.test_before(int(w.end))
-            if w.chain != "all"
-        ],
+        earlier=earlier_records,
     output:
         chunk_record(LAYOUT, "{scan}", "{hemi}", "{method}", "{chain}", "{end}"),
     log:

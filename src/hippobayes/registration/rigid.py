@@ -23,7 +23,7 @@ _SETTLED_MM = 0.01
 
 
 @dataclass(frozen=True)
-class Samples:
+class VoxelSamples:
     """Voxels of the image, in the world of its own header."""
 
     points: FloatArray  # (n, 3) mm
@@ -73,7 +73,9 @@ def _quadratic(offsets: FloatArray) -> FloatArray:
     return np.column_stack([x, y, z, x * x, y * y, z * z, x * y, x * z, y * z])
 
 
-def best_shift(reference: Reference, samples: Samples, reach: float, step: float) -> FloatArray:
+def best_shift(
+    reference: Reference, samples: VoxelSamples, reach: float, step: float
+) -> FloatArray:
     """(4, 4): the translation on a lattice that explains most of the samples' variance."""
     along = np.arange(-reach, reach + step / 2, step)
     shifts = np.stack(np.meshgrid(along, along, along), axis=-1).reshape(-1, 3)
@@ -93,7 +95,7 @@ def best_shift(reference: Reference, samples: Samples, reach: float, step: float
 
 
 def refine_rigid(
-    reference: Reference, samples: Samples, start: FloatArray, steps: int = 15
+    reference: Reference, samples: VoxelSamples, start: FloatArray, steps: int = 15
 ) -> RigidFit:
     """Improve the (4, 4) `start`. With too little overlap, nothing is `explained`."""
     known = np.isfinite(reference.roughly(apply_affine(start, samples.points)))

@@ -12,7 +12,13 @@ from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.numerics.grid import Grid, Image, to_indices
 from hippobayes.numerics.resampling import sample
-from hippobayes.registration.rigid import Reference, RigidFit, Samples, best_shift, refine_rigid
+from hippobayes.registration.rigid import (
+    Reference,
+    RigidFit,
+    VoxelSamples,
+    best_shift,
+    refine_rigid,
+)
 from hippobayes.t2.aligned import AlignedT2
 from hippobayes.tissues.conform import crop
 
@@ -116,13 +122,13 @@ def _distance(first: FloatArray, second: FloatArray, points: FloatArray) -> floa
 
 
 def _between_slices(
-    reference: Reference, samples: Samples, t2: Image, fit: RigidFit, points: FloatArray
+    reference: Reference, samples: VoxelSamples, t2: Image, fit: RigidFit, points: FloatArray
 ) -> float:
     """How far the head moved between the odd slices and the even ones."""
     if t2.voxel_size.max() < _THICK_MM:
         return 0.0
     odd = np.rint(to_indices(t2.affine, samples.points)[:, t2.voxel_size.argmax()]) % 2 == 1
-    halves = (Samples(samples.points[own], samples.values[own]) for own in (odd, ~odd))
+    halves = (VoxelSamples(samples.points[own], samples.values[own]) for own in (odd, ~odd))
     first, second = (refine_rigid(reference, half, fit.matrix).matrix for half in halves)
     return _distance(first, second, points)
 
@@ -150,7 +156,7 @@ def _reference(t1: Image, t2: Image, blur: float) -> Reference:
 
 def _samples(
     t2: Image, blur: float, matrix: FloatArray, near: FloatArray, margin: float
-) -> Samples:
+) -> VoxelSamples:
     """Blurred voxels, as far apart as the blur allows, that `matrix` takes close to `near`."""
     widths = _widths(t2, blur) * ((t2.voxel_size < _THICK_MM) | (blur > _BLUR_MM))
     strides = np.maximum(np.rint(2 * blur / t2.voxel_size), 1).astype(int)
@@ -160,4 +166,4 @@ def _samples(
         apply_affine(matrix, points), distance_upper_bound=margin
     )
     kept = np.isfinite(distances) & np.isfinite(values.ravel())
-    return Samples(points[kept], values.ravel()[kept].astype(float))
+    return VoxelSamples(points[kept], values.ravel()[kept].astype(float))

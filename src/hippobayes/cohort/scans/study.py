@@ -54,7 +54,8 @@ class ScanStudy:
     def contrasts(self) -> Array:
         """What each scan's volumes were fitted to. A run that used no T2 has one kind."""
         known = self.volumes.drop_duplicates("scan").set_index("scan")
-        return known.reindex(self.scans, columns=["contrasts"], fill_value="").to_numpy()[:, 0]
+        kinds = known.reindex(self.scans, columns=["contrasts"])["contrasts"]
+        return np.where(kinds.isna(), "", kinds.astype(object))
 
     def measured_like(self, others: "ScanStudy") -> "ScanStudy":
         """The scans with the contrasts of the `others`. The rest are left out with a warning."""
