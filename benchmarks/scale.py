@@ -18,7 +18,8 @@ NO_WORK = "for f in {output}; do case $f in *.*) : >$f;; *) mkdir $f;; esac; don
 # Prints the CPU time of the process in which Snakemake runs, without that of its jobs.
 TIMED_RUN = (
     "import sys, time; from hippobayes.cli import main; "
-    "status = main(); print(time.process_time()); sys.exit(status)"
+    "import resource; status = main(); "
+    "print('peak', resource.getrusage(0).ru_maxrss, time.process_time()); sys.exit(status)"
 )
 TIMED_SNAKEMAKE = (
     "import atexit, time; from snakemake.cli import main; "
@@ -79,6 +80,8 @@ def cost(kind, subjects, target, prelude=""):
     if run.returncode:
         sys.exit(run.stderr[-3000:])
     jobs = re.search(job_count, run.stdout + run.stderr, re.MULTILINE)[1]
+    if peak := re.search(r"^peak (\d+)", run.stdout, re.MULTILINE):
+        print(f"  {int(peak[1]) / 1e6:.2f} GB at most", flush=True)
     return int(jobs.replace(",", "")), float(run.stdout.split()[-1])
 
 

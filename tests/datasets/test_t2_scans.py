@@ -79,5 +79,5 @@ def test_a_t2_series_with_a_gap_is_refused_and_a_lone_t1_is_no_t2(tmp_path):
     assert convert_t2_series(tmp_path / "t1", tmp_path) == []
     written(tmp_path / "t2", "HighResHippo")[9].unlink()
     (scratch := tmp_path / "scratch").mkdir()
-    with pytest.raises(ScanError, match="uneven|incomplete"):
+    with pytest.raises(ScanError, match=r"uneven|incomplete"):
         convert_t2_series(tmp_path / "t2", scratch)
