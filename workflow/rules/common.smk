@@ -109,8 +109,8 @@ def chunk_minutes(wildcards):
 
 
 def chunk_seconds(wildcards):
-    """Chains usually end at their second test."""
-    usual = SCHEDULE.ends_up_to(max(*SCHEDULE.tests[:2], SAMPLING["min_draws"]))
+    """Chains usually end at their third test."""
+    usual = SCHEDULE.ends_up_to(max(*SCHEDULE.tests[:3], SAMPLING["min_draws"]))
     if wildcards.chain != "all":
         usual = [end for end in usual if end == int(wildcards.end)]
     seconds = sum(SCHEDULE.chunk_seconds(end, SAMPLING_SETTINGS) for end in usual)

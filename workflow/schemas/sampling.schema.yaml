@@ -17,7 +17,7 @@ properties:
     minimum: 1
     default: 8
   first_draws:
-    description: Draws before the first test of convergence. Each later one comes at half as many again.
+    description: Draws before the first test of convergence. Each later one comes after a quarter to a half more.
     type: integer
     minimum: 8
     default: 80

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from hippobayes.errors import InputError
 from hippobayes.subfields.settings import SamplingSettings
 
+_USUAL_DRAWS = 240  # most chains end before, so up to here the tests are close together
+
 
 def draw_seconds(sampling: SamplingSettings) -> float:
     """On a Zen 3 core. The paper's sampler is taken to come with the paper's finer grid."""
@@ -29,7 +31,8 @@ class Schedule:
             raise InputError("sampling.first_draws is above sampling.max_draws")
         tests = [sampling.first_draws]
         while tests[-1] < most:
-            tests.append(min(3 * tests[-1] // 2, most))
+            growth = 1.25 if tests[-1] < _USUAL_DRAWS else 1.5
+            tests.append(min(int(growth * tests[-1]), most))
         size = sampling.chunk_draws or most
         return cls(tuple(tests), tuple(sorted({*tests, *range(size, most, size)})))
 
