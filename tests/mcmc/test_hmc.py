@@ -5,7 +5,7 @@ import pytest
 
 from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import State, hmc, windowed_hmc
-from hippobayes.mcmc.metrics import BlockMetric, DiagonalMetric
+from hippobayes.mcmc.metrics import BlockMetric, DiagonalMetric, measured_metric
 from hippobayes.mcmc.summaries import diagnose
 
 UNIT = DiagonalMetric(np.ones(1))
@@ -91,3 +91,11 @@ def tuned_acceptance(seed):
 
 def test_the_step_search_finds_the_wanted_acceptance_from_far_off():
     assert np.mean([tuned_acceptance(seed) for seed in range(10)]) == pytest.approx(0.7, abs=0.05)
+
+
+def test_a_measured_metric_is_the_hessian_and_stays_positive_at_a_saddle():
+    rough = BlockMetric(np.empty((0, 3, 3)), np.array([[4.0, 1], [1, 2]]))
+    for hessian in (np.array([[3.0, 1.5], [1.5, 1.2]]), np.diag([4.0, -1])):
+        found = measured_metric(lambda x, h=hessian: (x @ h @ x / 2, h @ x), np.ones(2), rough)
+        assert np.linalg.eigvalsh(found.dense).min() > 0
+        assert np.allclose(found.dense, hessian) == (hessian[1, 1] > 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hippobayes.arrays import FloatArray
 from hippobayes.numerics.jit import cached_njit
+from hippobayes.numerics.lbfgs import Energy
 
 
 class Metric(Protocol):
@@ -49,6 +50,19 @@ class BlockMetric:
 
     def velocity(self, momentum: FloatArray) -> FloatArray:
         return _multiply(*self._inverses, momentum)
+
+
+def measured_metric(energy: Energy, position: FloatArray, rough: BlockMetric) -> BlockMetric:
+    """The Hessian of a small `energy`, by differences over one SD of a `rough` dense metric.
+
+    Outer products of gradients overstate it along a ridge. It stays above a tenth of them.
+    """
+    root = np.linalg.cholesky(rough.dense)
+    steps = np.linalg.inv(root)
+    changes = [energy(position + step)[1] - energy(position - step)[1] for step in steps]
+    relative = steps @ np.transpose(changes) / 2
+    shares, axes = np.linalg.eigh((relative + relative.T) / 2)
+    return BlockMetric(rough.blocks, (root @ axes * np.clip(shares, 0.1, 4)) @ (root @ axes).T)
 
 
 @cached_njit(fastmath={"reassoc", "contract"})

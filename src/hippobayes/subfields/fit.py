@@ -8,6 +8,7 @@ import numpy as np
 from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.atlas.model import Atlas
 from hippobayes.errors import ScanError
+from hippobayes.mcmc.metrics import measured_metric
 from hippobayes.mcmc.mixture import Gaussians
 from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.lbfgs import descend
@@ -59,7 +60,8 @@ def fit_side(atlas: Atlas, subject: Subject, settings: SubfieldSettings) -> Fit:
 
 def with_metrics(model: Model, estimate: Parameters) -> Fit:
     posterior = Posterior(model, estimate)
-    by_intensity = posterior.mixture(estimate.deformation).metric(estimate.gaussians)
+    mixture, gaussians = posterior.mixture(estimate.deformation), estimate.gaussians
+    by_intensity = measured_metric(mixture.energy, gaussians.position, mixture.metric(gaussians))
     return Fit(model, estimate, posterior.energy.metric(), by_intensity)
 
 
