@@ -15,6 +15,6 @@ ANALYSES = (
         scan_steps=("t2",),
         reads=("tissues",),
         gives_volumes=True,
-        cost=lambda config: Cost(cpu_seconds=45, megabytes=4),  # with what it adds to the chains
+        cost=lambda config: Cost(cpu_seconds=35, megabytes=4),  # with what it adds to the chains
     ),
 )
