@@ -89,6 +89,7 @@ class SideViews:
         panels = []
         for name in _SECTIONS:
             voxel = np.rint(to_indices(t2.affine, self.planes[f"coronal, {name}"].centre))
+            voxel = voxel.clip(0, np.array(t2.data.shape) - 1)  # a slab may end before the tail
             plane = Plane("coronal", affine, apply_affine(t2.affine, voxel), (34, 30), 1 / 8)
             bare = Panel(name, plane.edges, slices.grey(plane.cut(t2) - _T2_BLACK, _T2_RANGE))
             overlay = slices.label_overlay(plane.cut(labels, smooth=False), self.colours)
