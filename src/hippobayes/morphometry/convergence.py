@@ -35,8 +35,8 @@ class TemplateProgress:
 
 
 def round_seconds(round_: int, settings: MorphometrySettings) -> int:
-    """What one scan's job usually takes. A template has mostly converged by the ninth round."""
-    return (9 if round_ == 1 else 3 if round_ <= 9 else 0) // settings.voxel_mm**3
+    """What one scan's job usually takes. A template has mostly converged by the tenth round."""
+    return (9 if round_ == 1 else 2 if round_ <= 10 else 0) // settings.voxel_mm**3
 
 
 def read_progress(layout: Layout, round_: int) -> TemplateProgress:

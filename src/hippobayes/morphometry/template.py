@@ -27,6 +27,7 @@ from hippobayes.registration.average import inverse_points, map_points, mean_war
 from hippobayes.registration.warp import Warp
 
 _FEWEST_SCANS = 2
+_LATER_ITERATIONS = 1
 _PURPOSE = "side {} of the study template"
 
 
@@ -44,7 +45,10 @@ def start_template(layout: Layout, training: Iterable[str]) -> Record:
 def register_round(
     layout: Layout, scan: str, round_: int, knots_mm: float, max_iterations: int
 ) -> Record:
-    """Register a scan's T1 regions to the last round's template, starting from its last warps."""
+    """Register a scan's T1 regions to the last round's template, starting from its last warps.
+
+    Those need not settle on a template that is about to move: the rounds go on until it stops.
+    """
     regions = read_regions(regions_path(layout, scan))
     template = read_regions(template_path(layout, round_ - 1))
     starts = _starts(layout, scan, round_ - 1)
@@ -54,15 +58,14 @@ def register_round(
             regions[hemi, "T1w"],
             template[hemi, "T1w"],
             knot_spacing=knots_mm,
-            max_iterations=max_iterations,
+            max_iterations=max_iterations if round_ == 1 else _LATER_ITERATIONS,
             **starts[hemi],
         )
         for hemi in HEMISPHERES
     }
     write_warps(round_warps_path(layout, scan, round_), warps)
-    return Record(
-        warnings=unconverged(warps, _PURPOSE), files=[round_warps_path(layout, scan, round_)]
-    )
+    warnings = unconverged(warps, _PURPOSE) if round_ == 1 else []
+    return Record(warnings=warnings, files=[round_warps_path(layout, scan, round_)])
 
 
 def update_template(layout: Layout, round_: int) -> Record:
@@ -86,12 +89,14 @@ def finished_template(layout: Layout, rounds: int) -> Regions:
 
 
 def template_troubles(layout: Layout, scan: str, rounds: int) -> list[str]:
-    """What went wrong in the last round that `scan` took part in, if it took part in any."""
+    """What went wrong in the first and last rounds that `scan` took part in, if there were any."""
     taken = [n for n in range(1, rounds + 1) if read_progress(layout, n - 1).needs(scan)]
     if not taken:
         return []
     record = read_record(round_record(layout, scan, taken[-1]))
-    return [record.failure] if record.failure else record.warnings
+    return (
+        [record.failure] if record.failure else read_record(round_record(layout, scan, 1)).warnings
+    )
 
 
 def unbiased_average(scans: Iterable[Regions], warps: list[dict[str, Warp]]) -> Regions:
