@@ -15,7 +15,8 @@ from scipy import ndimage
 
 from benchmarks.peers import peer_program
 from hippobayes.atlas.meshing import MeshSettings, grid_around, mesh_labels
-from hippobayes.atlas.model import default_atlas_path, load_atlas
+from hippobayes.atlas.model import load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.mcmc.adaptation import StepSearch
 from hippobayes.mcmc.hmc import State, hmc
 from hippobayes.mcmc.mixture import Gaussians, draw_categories
@@ -73,7 +74,7 @@ def paper_problem():
 def mask_near(vertices, tetrahedra, hippocampus, margin):
     grid = Grid(tuple(vertices.max(axis=0).astype(int) + 2), np.eye(4))
     mask = np.zeros(grid.shape, bool)
-    mask.flat[near_hippocampus(grid, vertices, tetrahedra, hippocampus, margin)] = True
+    mask.flat[near_hippocampus(grid, vertices, tetrahedra, hippocampus, margin)[0]] = True
     return mask
 
 

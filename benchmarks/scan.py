@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from operator import truediv
 from pathlib import Path
 from statistics import mean, median
 
@@ -73,13 +74,16 @@ def converged(name, scan, output, *flags):
     return seconds
 
 
-def times(scan, folder, with_peer):
-    """Ours to point estimates and to error bars, and the peer's."""
+def peer(scan, output):
+    command = [peer_program("run_samseg"), "-i", scan, "-o", output, "--threads", "1"]
+    return measure(f"run_samseg on {scan.name}", command)
+
+
+def times(scan, folder):
+    """Ours to point estimates, and to error bars."""
     print(scan.name)
     point = ours("target map", scan, folder / "map", "map", "--cores", "1")
-    whole = converged("target volumes", scan, folder / "volumes")
-    samseg = [peer_program("run_samseg"), "-i", scan, "-o", folder / "samseg", "--threads", "1"]
-    return point, whole, measure("run_samseg", samseg) if with_peer else None
+    return point, converged("target volumes", scan, folder / "volumes")
 
 
 def main():
@@ -91,25 +95,17 @@ def main():
         help="run the slow peer on so many, and take its mean for the rest",
     )
     arguments = parser.parse_args()
-    scans, peers = arguments.scans, arguments.peer_scans or len(arguments.scans)
+    scans, peer_scans = arguments.scans, arguments.scans[: arguments.peer_scans]
     with tempfile.TemporaryDirectory() as name:
-        ours(
-            "compiling",
-            scans[0],
-            Path(name, "warm"),
-            "volumes",
-            "--preset",
-            "quick",
-            "--cores",
-            "1",
-        )
-        rows = [times(scan, Path(name, str(n)), n < peers) for n, scan in enumerate(scans)]
-    usual = mean(peer for *_, peer in rows[:peers])
-    rows = [(point, whole, peer or usual) for point, whole, peer in rows]
-    wholes = [whole for _, whole, _ in rows]
+        peers = [peer(scan, Path(name, f"peer-{n}")) for n, scan in enumerate(peer_scans)]
+        quick = ("--preset", "quick", "--cores", "1")
+        ours("compiling", scans[0], Path(name, "warm"), "volumes", *quick)
+        rows = [times(scan, Path(name, str(n))) for n, scan in enumerate(scans)]
+    peers += [mean(peers)] * (len(scans) - len(peers))
+    points, wholes = zip(*rows, strict=True)
     print(f"the slowest scan takes {max(wholes) / median(wholes):.2f} times the median")
-    print(f"target map alone is {median(peer / point for point, _, peer in rows):.1f} times faster")
-    print(f"ratio {median(peer / whole for _, whole, peer in rows):.2f}")
+    print(f"target map alone is {median(map(truediv, peers, points)):.1f} times faster")
+    print(f"ratio {median(map(truediv, peers, wholes)):.2f}")
 
 
 if __name__ == "__main__":

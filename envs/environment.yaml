@@ -39,6 +39,7 @@ dependencies:
       - "immutables==0.21"
       - "importlib-resources==7.1.0 ; python_full_version < '3.12'"
       - "interface-meta==2.0.1"
+      - "isal==1.9.1"
       - "jinja2==3.1.6"
       - "joblib==1.6.0"
       - "jsonschema==4.26.0"

@@ -9,14 +9,8 @@ import numpy as np
 
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.meshing import LabelMesh, MeshSettings, grid_around, mesh_labels
-from hippobayes.atlas.model import (
-    Atlas,
-    IntensityClass,
-    Label,
-    Variation,
-    default_atlas_path,
-    save_atlas,
-)
+from hippobayes.atlas.model import Atlas, IntensityClass, Label, Variation, save_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.io.atomic import atomic_path
 from hippobayes.mesh.geometry import locate
 from hippobayes.mesh.probabilities import estimate_probabilities

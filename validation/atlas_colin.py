@@ -12,7 +12,8 @@ from matplotlib import figure as plots
 from matplotlib.colors import ListedColormap
 
 from hippobayes.arrays import BoolArray
-from hippobayes.atlas.model import WHOLE, default_atlas_path, load_atlas
+from hippobayes.atlas.model import WHOLE, load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.io.images import Image, read_image, read_labels, read_scan
 from hippobayes.numerics.grid import Grid
 from hippobayes.subfields.subject import subject_of

@@ -20,9 +20,10 @@ from hippobayes.analysis import settings_for
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.atlas.build import TEMPLATE_SCALE, build_atlas
 from hippobayes.atlas.meshing import MeshSettings
-from hippobayes.atlas.model import WHOLE, Atlas, default_atlas_path, load_atlas
+from hippobayes.atlas.model import WHOLE, Atlas, load_atlas
 from hippobayes.atlas.placement import Example, Guide, guide_from, place
 from hippobayes.atlas.protocol import Protocol, read_protocol
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.atlas.tracings import BLANK, Tracing, read_tracings
 from hippobayes.io.images import Image, write_image
 from hippobayes.mcmc.summaries import pool_draws

@@ -7,7 +7,8 @@ import pandas as pd
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from hippobayes.atlas.model import default_atlas_path, load_atlas
+from hippobayes.atlas.model import load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.io.images import Image, read_labels, write_image
 from hippobayes.io.layout import Layout
 from hippobayes.io.results import read_result, write_result

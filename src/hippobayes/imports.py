@@ -5,12 +5,17 @@ Rules hash these files to know when to rerun, and kernels to know when to compil
 
 import ast
 import hashlib
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
+
+_OWN_IMPORT = re.compile(
+    rf"^(?:from {PACKAGE.name}[\w.]* import (?:\([^)]*\)|.*)|import {PACKAGE.name}.*)", re.MULTILINE
+)
 
 Use = tuple[Path, str | None]  # a source file, and the name taken from it; None for all of them
 
@@ -54,9 +59,10 @@ class _Outline:
 @cache
 def _outline(file: Path) -> _Outline:
     text = file.read_text(encoding="utf-8")
-    statements = ast.parse(text).body
     if f"    from {PACKAGE.name}" not in text and f"    import {PACKAGE.name}" not in text:
-        return _Outline([use for node in statements for use in _imported(node)], {})
+        imports = ast.parse("\n".join(_OWN_IMPORT.findall(text))).body  # the rest is slow to parse
+        return _Outline([use for node in imports for use in _imported(node)], {})
+    statements = ast.parse(text).body
     functions = {node.name: node for node in statements if isinstance(node, ast.FunctionDef)}
 
     def uses(statement: ast.AST) -> Iterator[Use]:

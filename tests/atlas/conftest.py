@@ -3,7 +3,8 @@ import gzip
 import numpy as np
 import pytest
 
-from hippobayes.atlas.model import default_atlas_path, load_atlas
+from hippobayes.atlas.model import load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 
 
 @pytest.fixture(scope="session")

@@ -5,13 +5,8 @@ import numpy as np
 import pytest
 
 from hippobayes.atlas.meshing import LONG_AXIS_FRAME
-from hippobayes.atlas.model import (
-    ATLAS_FORMAT,
-    default_atlas_path,
-    load_atlas,
-    save_atlas,
-)
-from hippobayes.atlas.selection import atlas_in_use
+from hippobayes.atlas.model import ATLAS_FORMAT, load_atlas, save_atlas
+from hippobayes.atlas.selection import atlas_in_use, default_atlas_path
 from hippobayes.atlas.settings import AtlasSettings
 from hippobayes.errors import InputError
 from hippobayes.mesh.geometry import signed_volumes

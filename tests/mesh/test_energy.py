@@ -102,7 +102,9 @@ def test_likelihood_gradient_matches_finite_differences():
     )
     np.testing.assert_allclose(gradient, 0.4 * expected, atol=1e-4)
     weights, slopes = energy.sensitivities()
-    np.testing.assert_allclose(weights.T @ slopes, expected, atol=1e-4)
+    summed = np.zeros_like(expected)
+    np.add.at(summed, TETRAHEDRA[energy.owners], weights[..., None] * slopes[:, None])
+    np.testing.assert_allclose(summed, expected, atol=1e-4)
 
 
 def test_more_points_than_a_tile_holds_all_find_their_owners_at_once():

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine, from_matvec
 
-from hippobayes.atlas.model import default_atlas_path, load_atlas
+from hippobayes.atlas.model import load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.cohort.scans.classify import Sources
 from hippobayes.cohort.settings import CohortSettings
 from hippobayes.cohort.steps import classify_step, norms_step, prognosis_step

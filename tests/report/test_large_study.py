@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from PIL import Image as Picture
 
-from hippobayes.atlas.model import default_atlas_path
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.io.layout import Layout
 from hippobayes.io.results import write_result
 from hippobayes.pipeline.study import save_study

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from nibabel.affines import apply_affine
 
-from hippobayes.atlas.model import MIRROR, WHOLE, default_atlas_path, load_atlas
+from hippobayes.atlas.model import MIRROR, WHOLE, load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image
 from hippobayes.simulate.fields import SmoothField

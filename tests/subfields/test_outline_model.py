@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from nibabel.affines import from_matvec
 
-from hippobayes.atlas.model import default_atlas_path, load_atlas
+from hippobayes.atlas.model import load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.errors import InputError, ScanError
 from hippobayes.io.images import Image, write_image
 from hippobayes.numerics.grid import Grid

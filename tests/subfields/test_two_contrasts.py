@@ -7,7 +7,8 @@ import pytest
 from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
-from hippobayes.atlas.model import default_atlas_path, load_atlas, save_atlas
+from hippobayes.atlas.model import load_atlas, save_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.errors import InputError
 from hippobayes.mesh.geometry import locate, vertex_volumes
 from hippobayes.numerics.grid import Grid, Image

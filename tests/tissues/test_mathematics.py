@@ -56,11 +56,12 @@ def test_the_e_step_matches_its_plain_twin_and_numerical_gradients(seed):
         _, prior, likelihoods = plain_terms(points, values, nodes, priors, tables[0])
         return volumes @ np.log((prior * likelihoods).sum(axis=1))
 
-    total, shares, sums = kernels.expect(
-        points, values, volumes, nodes, SPACING, priors, TO_PRIORS, tables
+    shares, sums = kernels.expect(
+        points, values, volumes, np.eye(4), nodes, SPACING, priors, TO_PRIORS, tables
     )
-    assert total == pytest.approx(plain(nodes), rel=1e-5)
-    assert (shares * tables[0]).sum() == pytest.approx(volumes.sum(), rel=1e-4)
+    _, prior, likelihoods = plain_terms(points, values, nodes, priors, tables[0])
+    posterior = prior * likelihoods / (prior * likelihoods).sum(axis=1, keepdims=True)
+    np.testing.assert_allclose((shares * tables[0]).sum(axis=0), volumes @ posterior, rtol=1e-5)
     direction = np.random.default_rng(seed).normal(size=nodes.shape) * [1, 1, 1, 0]
     numerical = (plain(nodes + 1e-7 * direction) - plain(nodes - 1e-7 * direction)) / 2e-7
     assert (sums[..., :4] * direction).sum() == pytest.approx(numerical, rel=1e-3, abs=1e-3)
@@ -76,7 +77,9 @@ def test_the_bias_gradient_is_that_of_the_density_of_the_uncorrected_signal():
         likelihoods = plain_terms(points, values, nodes, priors, tables[0])[2][:, 1]
         return volumes @ (np.log(likelihoods) - sample(nodes, points)[:, 3])
 
-    sums = kernels.expect(points, values, volumes, nodes, SPACING, priors, TO_PRIORS, tables)[2]
+    _, sums = kernels.expect(
+        points, values, volumes, np.eye(4), nodes, SPACING, priors, TO_PRIORS, tables
+    )
     direction = np.sign(sums[..., 9:10]) * [0, 0, 0, 1]
     numerical = (plain(nodes + 1e-3 * direction) - plain(nodes - 1e-3 * direction)) / 2e-3
     assert np.abs(sums[..., 9]).sum() == pytest.approx(numerical, rel=0.02)
@@ -134,3 +137,14 @@ def test_an_unfolded_warp_can_be_inverted(seed, size):
     points = rng.uniform(-120, 120, (200, 3))
     assert np.linalg.det(jacobians(warp.displacement, 8)).min() > 0
     np.testing.assert_allclose(warp.to_template(warp.to_scan(points)), points, atol=0.01)
+
+
+def test_a_cells_determinant_is_the_lesser_of_two_opposite_corners():
+    field = np.random.default_rng(0).normal(size=(3, 4, 5, 6)).astype(np.float32)
+    edges = [np.diff(field + SPACING * np.indices((4, 5, 6)), axis=a) / SPACING for a in (1, 2, 3)]
+    corners = [
+        np.linalg.det(np.stack([edges[0][:, :, s, s], edges[1][:, s, :, s], edges[2][:, s, s]]).T).T
+        for s in (slice(-1), slice(1, None))
+    ]
+    found = kernels.cell_determinants(field, SPACING)
+    np.testing.assert_allclose(found, np.minimum(*corners), atol=1e-5)

@@ -12,9 +12,10 @@ from hippobayes.arrays import FloatArray
 from hippobayes.atlas.appearance import with_learnt_classes
 from hippobayes.atlas.groupwise import LEAST_FOR_PRIOR, Group, average, register
 from hippobayes.atlas.meshing import MeshSettings, mesh_labels
-from hippobayes.atlas.model import Atlas, Variation, default_atlas_path, load_atlas
+from hippobayes.atlas.model import Atlas, Variation, load_atlas
 from hippobayes.atlas.placement import Example, Guide, guide_from, place
 from hippobayes.atlas.protocol import Protocol, read_protocol
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.atlas.tracings import read_tracings
 from hippobayes.errors import InputError
 from hippobayes.io.problems import Problems

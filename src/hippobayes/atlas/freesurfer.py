@@ -14,7 +14,7 @@ from nibabel.affines import apply_affine, from_matvec
 from hippobayes.arrays import FloatArray
 from hippobayes.atlas.build import finish_atlas, resized, stretch_of
 from hippobayes.atlas.meshing import MeshSettings
-from hippobayes.atlas.model import MIRROR, Atlas, default_atlas_path, load_atlas
+from hippobayes.atlas.model import MIRROR, Atlas, load_atlas
 from hippobayes.atlas.placement import guide_from, place
 from hippobayes.atlas.protocol import (
     Entry,
@@ -25,6 +25,7 @@ from hippobayes.atlas.protocol import (
     structure_name,
     tissue_by_name,
 )
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.atlas.tracings import cut_out, nearest
 from hippobayes.errors import InputError
 from hippobayes.io.freesurfer_mesh import (

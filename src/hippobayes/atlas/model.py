@@ -10,7 +10,6 @@ import numpy as np
 from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.errors import InputError
 from hippobayes.io.archive import ArchiveFormat
-from hippobayes.io.bundled import bundled
 from hippobayes.mesh.geometry import orient, signed_volumes
 
 ATLAS_FORMAT = ArchiveFormat("atlas", 3)
@@ -94,10 +93,6 @@ class Atlas:
             return self
         vertices = self.vertices * MIRROR
         return replace(self, vertices=vertices, tetrahedra=orient(vertices, self.tetrahedra))
-
-
-def default_atlas_path() -> Path:
-    return bundled("resources", "atlas.npz")
 
 
 def save_atlas(path: Path, atlas: Atlas) -> None:

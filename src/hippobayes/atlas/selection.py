@@ -2,9 +2,14 @@
 
 from pathlib import Path
 
-from hippobayes.atlas.model import default_atlas_path
 from hippobayes.atlas.settings import AtlasSettings
 from hippobayes.errors import InputError
+from hippobayes.io.bundled import bundled
+
+
+def default_atlas_path() -> Path:
+    """The atlas that ships with the package."""
+    return bundled("resources", "atlas.npz")
 
 
 def atlas_in_use(settings: AtlasSettings, built: Path) -> Path:

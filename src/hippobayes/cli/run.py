@@ -162,9 +162,10 @@ def run(args: argparse.Namespace) -> int:
 
 def run_study(given: dict[str, Any], args: argparse.Namespace) -> int:
     """Run with the `given` settings, on the machine that `args` describe."""
-    from hippobayes.pipeline.environment import limit_threads
+    from hippobayes.pipeline.environment import collect_rarely, limit_threads
 
     limit_threads()  # before numpy is imported
+    collect_rarely()
     from hippobayes.cli.terminal import Terminal
     from hippobayes.pipeline.launch import Machine, run_workflow
     from hippobayes.pipeline.settings import resolve_settings

@@ -7,7 +7,6 @@ from hippobayes.cohort.files import adjustment_path
 from hippobayes.cohort.scans.classify import Sources, classify
 from hippobayes.cohort.scans.freesurfer import write_freesurfer_table
 from hippobayes.cohort.scans.norms import describe_scans
-from hippobayes.cohort.scans.prognosis import predict
 from hippobayes.cohort.scans.study import ScanStudy
 from hippobayes.cohort.settings import CohortSettings
 from hippobayes.io.layout import Layout
@@ -47,6 +46,8 @@ def prognosis_step(
     layout: Layout, members: Path, settings: CohortSettings, joined: list[str]
 ) -> Record:
     """Conversion in the at-risk group, from its volumes and the scores of `joined` analyses."""
+    from hippobayes.cohort.scans.prognosis import predict  # statsmodels is slow to import
+
     study = ScanStudy.read(layout, members, settings)
     predict(study, joined)
     return study.findings.record(layout, "prognosis")

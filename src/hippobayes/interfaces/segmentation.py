@@ -13,7 +13,7 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from hippobayes.atlas.model import default_atlas_path
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.errors import ScanError
 from hippobayes.io.layout import HEMISPHERES, Layout
 from hippobayes.io.records import Record

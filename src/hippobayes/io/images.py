@@ -15,6 +15,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from isal import igzip, isal_zlib
 from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHError, MGHHeader
 from nibabel.spatialimages import HeaderDataError
 
@@ -39,7 +40,10 @@ _HEADERS: dict[int, tuple[Any, ...]] = {  # by their size
     540: (nib.Nifti2Header, nib.nifti2.Nifti2PairHeader),
 }
 _MINC = re.compile(r"\.mnc(\.gz)?$", re.IGNORECASE)
-_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, HeaderDataError, MGHError, KeyError, ValueError)
+_DAMAGE = (
+    *(EOFError, zlib.error, isal_zlib.error, gzip.BadGzipFile),
+    *(HeaderDataError, MGHError, KeyError, ValueError),
+)
 
 
 @dataclass(frozen=True)
@@ -99,8 +103,7 @@ def write_image(path: Path, image: Image) -> None:
     nifti.set_sform(image.affine, code=1)
     with atomic_path(path) as partial, partial.open("wb") as file:
         if path.suffix == ".gz":
-            level = 1 if data.dtype.kind == "f" else 4  # floats gain little from more effort
-            with gzip.GzipFile("", "wb", level, file, mtime=0) as packed:
+            with igzip.IGzipFile("", "wb", 2, file, mtime=0) as packed:  # many times zlib's speed
                 nifti.to_stream(packed)
         else:
             nifti.to_stream(file)
@@ -139,7 +142,7 @@ def _opened(path: Path) -> Iterator[io.BufferedIOBase]:
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"  # the suffix can be wrong
         file.seek(0)
-        yield gzip.GzipFile(fileobj=file) if packed else file
+        yield igzip.IGzipFile(fileobj=file) if packed else file
 
 
 def _decode(header: Any, offset: int, path: Path, single_volume: bool) -> StoredScan:

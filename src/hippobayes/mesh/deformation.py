@@ -22,6 +22,27 @@ from hippobayes.mesh.modes import inner_vertices
 from hippobayes.numerics.simd import LANES
 
 CUSHION = 0.3
+_AXIS_PAIRS, _CORNER_PAIRS = np.triu_indices(3), np.triu_indices(4)
+
+
+@dataclass(frozen=True)
+class VertexPairs:
+    """The vertices that share a tetrahedron, as the upper triangle of a sparse matrix."""
+
+    first: IntArray  # (pairs,) ascending
+    second: IntArray  # (pairs,) at least `first`
+    starts: IntArray  # (vertices + 1,) where each vertex begins in `first`
+    of_tetrahedra: IntArray  # (tetrahedra, 10)
+
+    @classmethod
+    def of(cls, tetrahedra: IntArray, vertices: int) -> "VertexPairs":
+        a, b = (tetrahedra[:, corners].astype(np.int64) for corners in _CORNER_PAIRS)
+        keys, numbers = np.unique(
+            np.minimum(a, b) * vertices + np.maximum(a, b), return_inverse=True
+        )
+        first, second = np.divmod(keys, vertices)
+        starts = np.searchsorted(first, np.arange(vertices + 1))
+        return cls(first, second, starts, numbers.reshape(a.shape).astype(np.int32))
 
 
 @dataclass(frozen=True)
@@ -42,6 +63,10 @@ class DeformableMesh:
     @cached_property
     def neighbours(self) -> IntArray:
         return face_neighbours(self.tetrahedra)
+
+    @cached_property
+    def pairs(self) -> VertexPairs:
+        return VertexPairs.of(self.tetrahedra, len(self.reference))
 
     @cached_property
     def cushions(self) -> FloatArray:
@@ -138,17 +163,24 @@ class MeshEnergy:
 
         Each free vertex has a block, and the amplitudes share one.
         """
-        parts = [(image.sensitivities(), image.tempering) for image in self.likelihood.images]
-        weights = sparse.vstack([weights for (weights, _), _ in parts], "csr")
-        slopes = np.vstack([own * np.float32(tempering**0.5) for (_, own), tempering in parts])
-        outer = (slopes[:, :, None] * slopes[:, None, :]).reshape(-1, 9)
-        blocks = self.prior.curvature + (weights.power(2).T @ outer).reshape(-1, 3, 3)
-        count = self.mesh.modes.shape[1]
+        pairs, sums = self.mesh.pairs, 0.0
+        for image in self.likelihood.images:
+            weights, slopes = image.sensitivities()
+            products = (weights[:, _CORNER_PAIRS[0]] * weights[:, _CORNER_PAIRS[1]]).ravel()
+            columns = np.arange(0, len(products) + 1, len(_CORNER_PAIRS[0]))
+            entries = products, pairs.of_tetrahedra.take(image.owners, axis=0).ravel(), columns
+            by_point = sparse.csc_array(entries, (len(pairs.first), len(weights)))
+            outer = slopes[:, _AXIS_PAIRS[0]] * slopes[:, _AXIS_PAIRS[1]]
+            sums = sums + image.tempering * (by_point @ outer)
+        modes, alone = self.mesh.modes, pairs.first == pairs.second
+        blocks, count = self.prior.curvature.copy(), modes.shape[1]
         dense = np.zeros((count, 3, count, 3))
-        for a, b in zip(*np.triu_indices(3), strict=True):
-            between_vertices = weights.T @ weights.multiply(outer[:, 3 * a + b, None])
-            part = self.mesh.modes.T @ (between_vertices @ self.mesh.modes)
-            dense[:, a, :, b] = dense[:, b, :, a] = (part + part.T) / 2
+        for a, b, values in zip(*_AXIS_PAIRS, np.transpose(sums), strict=True):
+            blocks[pairs.first[alone], a, b] += values[alone]
+            blocks[:, b, a] = blocks[:, a, b]
+            entries = np.where(alone, values / 2, values), pairs.second, pairs.starts
+            half = modes.T @ (sparse.csr_array(entries, (len(modes),) * 2) @ modes)
+            dense[:, a, :, b] = dense[:, b, :, a] = half + half.T
         dense = dense.reshape(3 * count, 3 * count) + np.eye(3 * count)
         return BlockMetric(blocks[self.mesh.free], dense)
 

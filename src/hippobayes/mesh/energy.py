@@ -157,16 +157,13 @@ class TrackedPoints:
         at, rows = self.location(), padded(values, LANES)
         return kernel_points.interpolate(rows, at.corners, at.weights, values.shape[1])
 
-    def sensitivities(self) -> tuple[sparse.csr_array, FloatArray]:
-        """W, (points, vertices), and g, (points, 3), where the mesh was last.
+    def sensitivities(self) -> tuple[FloatArray, FloatArray]:
+        """W, (points, 4), and g, (points, 3), where the mesh was last.
 
-        Point i's −log likelihood has the gradient W_iv g_i at vertex v.
+        Point i's −log likelihood has the gradient W_ic g_i at corner c of its tetrahedron.
         """
-        both = kernel_points.sensitivities(self._mixture, self._points)
-        weights, slopes = np.split(both.T[: len(self.owners)], [4], axis=1)
-        rows = np.arange(0, weights.size + 1, 4)
-        entries = (weights.ravel(), self._mixture.tetrahedra[self.owners].ravel(), rows)
-        return sparse.csr_array(entries, shape=(len(weights), self._vertices)), slopes
+        both = kernel_points.sensitivities(self._mixture, self._points).T[: len(self.owners)]
+        return both[:, :4], both[:, 4:]
 
     def track(self) -> None:
         kernel_tracking.track(self._mixture, self._points, self._strays)

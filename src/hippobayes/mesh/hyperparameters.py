@@ -77,7 +77,10 @@ def usage(
     """Measure a MAP fit. The count is tr(H⁻¹ H_data), from one random probe for each part."""
     mesh, split = energy.mesh, hessian.shape[0]
     energy.move(fitted)
-    weights, slopes = energy.likelihood.sensitivities()
+    shares, slopes = energy.likelihood.sensitivities()
+    corners, rows = mesh.tetrahedra[energy.likelihood.owners], np.arange(0, shares.size + 1, 4)
+    entries = shares.ravel(), corners.ravel(), rows
+    weights = sparse.csr_array(entries, (len(shares), len(mesh.reference)))
 
     def by_data(vector: FloatArray) -> FloatArray:
         moves = (mesh.positions(vector) - mesh.reference).astype(np.float32)

@@ -58,6 +58,8 @@ def smooth_modes(
     order = np.argsort(squared, kind="stable")
     density = sd**2 * (2 * np.pi * length**2) ** 1.5 * np.exp(-squared[order] * length**2 / 2)
     count = min(np.searchsorted(density.cumsum(), _KEPT_VARIANCE * density.sum()) + 1, _MOST_MODES)
-    waves = np.sin(along[:, None, :] * frequencies[order[:count]]).prod(axis=2)
+    sines = np.sin(along.T[:, None] * (np.pi * np.arange(1, 25) / sides[:, None])[..., None])
+    x, y, z = np.unravel_index(order[:count], (24, 24, 24))
+    waves = (sines[0, x] * sines[1, y] * sines[2, z]).T
     modes = waves * np.sqrt(density[:count] * 8 / sides.prod())
-    return (modes * inner_vertices(len(vertices), tetrahedra)[:, None]).astype(np.float32)
+    return (modes * inner_vertices(len(vertices), tetrahedra)[:, None]).astype(np.float32, "C")

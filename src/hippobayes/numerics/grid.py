@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from nibabel.affines import apply_affine
 
-from hippobayes.arrays import Array, FloatArray
+from hippobayes.arrays import Array, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,11 @@ class Grid:
         """(voxels, 3): the voxel centres in mm, in C order."""
         return grid_points(self.shape, self.affine).reshape(-1, 3)
 
+    def points_at(self, voxels: IntArray) -> FloatArray:
+        """`points` at some flat indices, without the cost of all."""
+        indices = np.array(np.unravel_index(voxels, self.shape), float)
+        return np.ascontiguousarray(transform(self.affine, indices).T)
+
     def coordinates(self, dtype: type = float) -> FloatArray:
         """(3, x, y, z): the voxel centres in mm."""
         return transform(self.affine, np.indices(self.shape).astype(dtype))
@@ -89,18 +94,28 @@ class Grid:
 
 def grid_points(shape: tuple[int, ...], affine: FloatArray) -> FloatArray:
     """The position of every voxel, (x, y, z, 3) in mm."""
-    return apply_affine(affine, np.moveaxis(np.indices(shape[:3]), 0, -1))
+    x, y, z = (np.outer(np.arange(n), affine[:3, axis]) for axis, n in enumerate(shape[:3]))
+    # Whole rows at a time: NumPy is slow along an axis of three.
+    rows = np.tile(x + affine[:3, 3], len(z))[:, None] + (y[:, None] + z).reshape(len(y), z.size)
+    return rows.reshape(*shape[:3], 3)
 
 
 def to_indices(affine: FloatArray, points: FloatArray) -> FloatArray:
     """(..., 3) `points` in mm as fractional voxel indices."""
-    return apply_affine(np.linalg.inv(affine), points)
+    return moved_points(np.linalg.inv(affine), points)
+
+
+def moved_points(affine: FloatArray, points: FloatArray) -> FloatArray:
+    """As nibabel's `apply_affine`, but each axis is contiguous, which NumPy is faster with."""
+    points = np.asarray(points, float)
+    return transform(affine, points.reshape(-1, 3).T).T.reshape(points.shape)
 
 
 def transform(affine: FloatArray, coordinates: FloatArray) -> FloatArray:
     """Apply a 4 × 4 matrix to (3, ...) `coordinates`, keeping their floating-point type."""
     matrix = affine.astype(coordinates.dtype)
-    moved = matrix[:3, :3] @ coordinates.reshape(3, -1) + matrix[:3, 3:]
+    moved = matrix[:3, :3] @ coordinates.reshape(3, -1)
+    moved += matrix[:3, 3:]
     return moved.reshape(coordinates.shape)
 
 

@@ -1,8 +1,8 @@
 """Explicit float32 vectors for numba kernels.
 
 LLVM does not vectorise loops that gather from an irregular mesh, so the mesh kernels say what
-they want. A *quad* has 4 lanes and a *block* 16. Both are LLVM's portable vector types: they use
-AVX-512 where it exists, and are split into AVX, SSE or NEON registers elsewhere.
+they want. A *quad* has 4 lanes, an *octet* 8 and a *block* 16. All are LLVM's portable vector
+types: they use AVX-512 where it exists, and are split into AVX, SSE or NEON registers elsewhere.
 
 Everything here can be called from compiled code only. Arrays must be C-contiguous, positions
 count elements from the array's start, and nothing checks bounds.
@@ -19,7 +19,7 @@ from numba.cpython.unsafe import numbers
 from numba.extending import models, overload, register_model
 
 LANES = 16
-Vector = Any  # a quad or a block, in annotations
+Vector = Any  # a quad, an octet or a block, in annotations
 _Typed = tuple[Any, Callable[..., Any]] | None
 intrinsic: Any = extending.intrinsic  # its stub counts the typing context as a caller's argument
 lowest_bit: Any = numbers.trailing_zeros
@@ -38,7 +38,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.width))
 
 
-_QUAD, _BLOCK = _VectorType(4), _VectorType(LANES)
+_QUAD, _OCTET, _BLOCK = _VectorType(4), _VectorType(8), _VectorType(LANES)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: Sequence[int]) -> Any:
@@ -150,7 +150,7 @@ def _zeros(kind: _VectorType) -> Any:
     return zeros
 
 
-load_quad, load_block = _loader(_QUAD), _loader(_BLOCK)
+load_quad, load_octet, load_block = _loader(_QUAD), _loader(_OCTET), _loader(_BLOCK)
 zero_quad, zero_block = _zeros(_QUAD), _zeros(_BLOCK)
 
 
@@ -241,6 +241,24 @@ def make_quad(_: Any, a: Any, b: Any, c: Any, d: Any) -> _Typed:
         return quad
 
     return _QUAD(*[types.float32] * 4), generate
+
+
+@intrinsic
+def join(_: Any, a: Any, b: Any) -> _Typed:
+    """The octet of two quads."""
+    return _OCTET(_QUAD, _QUAD), lambda _, b, __, quads: _shuffle(b, quads[0], quads[1], range(8))
+
+
+@intrinsic
+def halves(_: Any, octet: Any) -> _Typed:
+    """The two quads of an octet."""
+    pair = types.UniTuple(_QUAD, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        quads = [_shuffle(builder, values[0], values[0], range(i, i + 4)) for i in (0, 4)]
+        return context.make_tuple(builder, pair, quads)
+
+    return pair(_OCTET), generate
 
 
 @intrinsic

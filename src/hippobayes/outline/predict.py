@@ -9,7 +9,9 @@ from scipy.spatial.transform import Rotation
 from scipy.special import expit
 
 from hippobayes.arrays import FloatArray
-from hippobayes.numerics.grid import Grid, Image, grid_points, to_indices
+from hippobayes.numerics.filters import dilate
+from hippobayes.numerics.grid import Grid, Image
+from hippobayes.numerics.interpolation import cubic_coefficients, sample_cubic
 from hippobayes.numerics.resampling import sample
 from hippobayes.outline.box import CENTRE, SHAPE, pose, standardise
 from hippobayes.outline.network import Network
@@ -35,8 +37,8 @@ class _Viewer:
 
     def log_odds(self, box_pose: FloatArray) -> Image:
         affine = box_pose @ _FROM_BOX
-        indices = np.moveaxis(to_indices(self.spline.affine, grid_points(SHAPE, affine)), -1, 0)
-        signal = ndimage.map_coordinates(self.spline.data, indices, prefilter=False)
+        indices = Grid(SHAPE, np.linalg.inv(self.spline.affine) @ affine).coordinates(np.float32)
+        signal, _ = sample_cubic(self.spline.data, indices)
         return Image(self.network(standardise(signal)), affine)
 
 
@@ -75,7 +77,7 @@ def _spline_near(scan: Image, box_pose: FloatArray) -> Image:
     # What a skull strip removes here is fluid. Beside blackness, the rest would pass for tissue.
     measured = signal[np.isfinite(signal)]
     signal = np.nan_to_num(signal, nan=np.percentile(measured, 1.5) if measured.size else 0)
-    return Image(ndimage.spline_filter(signal, output=np.float32), grid.affine)
+    return Image(cubic_coefficients(signal), grid.affine)
 
 
 def _largest_piece(mask: np.ndarray) -> np.ndarray:
@@ -86,5 +88,5 @@ def _largest_piece(mask: np.ndarray) -> np.ndarray:
 def _without_strays(outline: Image) -> Image:
     # A thin tail may come apart at a probability of a half, but hardly at a fifth.
     main = _largest_piece(outline.data > 0.2)
-    near = ndimage.distance_transform_edt(~main, outline.voxel_size) <= _STRAY_MM
+    near = dilate(main, outline.voxel_size, _STRAY_MM)
     return Image((outline.data * near * main.any()).astype(np.float32), outline.affine)

@@ -1,5 +1,7 @@
 """The environment that every job inherits: one core each, and caches that can be written."""
 
+import atexit
+import gc
 import os
 import shlex
 import sys
@@ -25,12 +27,19 @@ def limit_threads() -> None:
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
 
 
+def collect_rarely() -> None:
+    """Snakemake's modules and its DAG are millions of small objects, none of them garbage."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def prepare_environment(output: Path) -> None:
     """Set this process's variables. Caches move under `output` where the home is read-only."""
     limit_threads()
     os.environ["NIPYPE_NO_ET"] = "1"
     for name, size in _ALLOCATOR.items():
         os.environ.setdefault(name, str(size))
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")  # fewer, larger pages
     os.environ["MPLBACKEND"] = "agg"
     os.environ["PYTHONHASHSEED"] = "0"
     os.environ["HIPPOBAYES_PACKAGE"] = str(Path(__file__).resolve().parents[1])  # for envs/

@@ -26,7 +26,7 @@ _PRELOADED = (
     *("snakemake.iocontainers", "snakemake.logging", "hippobayes.pipeline.tables"),
     *("hippobayes.tissues.steps", "hippobayes.subfields.steps", "hippobayes.subfields.fit"),
     "hippobayes.subfields.pooling",
-    "hippobayes.morphometry.template",
+    *("hippobayes.morphometry.template", "openpyxl"),
 )
 _ALSO_FOR = {"sample_chunk.py": "arviz_stats.base"}  # slow to import, and not every run's concern
 
@@ -87,6 +87,7 @@ def _preload() -> None:
         importlib.import_module(name)
     cpu_target.target_context.refresh()  # what numba does on loading its first kernel
     gc.freeze()  # or a job's collector would touch, and so copy, every page
+    gc.set_threshold(10_000)
     gc.enable()
 
 

@@ -7,7 +7,6 @@ module therefore reaches into Snakemake. ``pyproject.toml`` bounds its version t
 ``benchmarks/scale.py --each-patch`` measures what each is worth.
 """
 
-import gc
 import heapq
 import subprocess
 import sys
@@ -16,11 +15,12 @@ from functools import cached_property
 from typing import Any
 
 from hippobayes.pipeline import fork_server
+from hippobayes.pipeline.environment import collect_rarely
 
 
 def prepare_for_many_jobs(workflow: Any) -> None:
     """Call after the last rule."""
-    gc.set_threshold(200_000)  # the DAG is millions of small objects, none of them garbage
+    collect_rarely()
     _drop_local_groups(workflow)
     _look_for_each_script_once()
     _fork_scripts()

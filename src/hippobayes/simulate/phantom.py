@@ -12,7 +12,8 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
-from hippobayes.atlas.model import WHOLE, Atlas, default_atlas_path, load_atlas
+from hippobayes.atlas.model import WHOLE, Atlas, load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.io.images import Image
 from hippobayes.mesh.geometry import OUTSIDE, locate
 from hippobayes.numerics.resampling import sample

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import InputError
@@ -25,7 +25,7 @@ def anova(groups: Sequence[FloatArray]) -> GroupTest:
     _require_spread(groups)
     df = sum(map(len, groups)) - len(groups)
     statistic = _variance_ratio(groups)
-    p = float(stats.f.sf(statistic, len(groups) - 1, df))
+    p = float(scipy.stats.f.sf(statistic, len(groups) - 1, df))
     return GroupTest("anova", statistic, df, p, levene(groups))
 
 
@@ -40,7 +40,7 @@ def t_test(a: FloatArray, b: FloatArray) -> GroupTest:
     else:
         name, variance, df = "student", _pooled_variance([a, b]) * (1 / sizes).sum(), sum(sizes - 1)
     t = float((a.mean() - b.mean()) / np.sqrt(variance))
-    return GroupTest(name, t, float(df), float(2 * stats.t.sf(abs(t), df)), p_levene)
+    return GroupTest(name, t, float(df), float(2 * scipy.stats.t.sf(abs(t), df)), p_levene)
 
 
 def levene(groups: Sequence[FloatArray]) -> float:
@@ -52,7 +52,7 @@ def levene(groups: Sequence[FloatArray]) -> float:
     if _pooled_variance(distances) <= 1e-20 * _pooled_variance(groups):
         return 1.0
     df = sum(map(len, groups)) - len(groups)
-    return float(stats.f.sf(_variance_ratio(distances), len(groups) - 1, df))
+    return float(scipy.stats.f.sf(_variance_ratio(distances), len(groups) - 1, df))
 
 
 def cohens_d(a: FloatArray, b: FloatArray) -> float:
@@ -67,7 +67,7 @@ def correlation(a: FloatArray, b: FloatArray) -> tuple[Interval, float]:
         raise InputError(f"{len(a)} people have both values, and a correlation needs 4")
     if not (np.ptp(a) and np.ptp(b)):
         raise InputError("one of the two is constant")
-    result = stats.pearsonr(a, b)
+    result = scipy.stats.pearsonr(a, b)
     return Interval(float(result.statistic), *result.confidence_interval()), float(result.pvalue)
 
 

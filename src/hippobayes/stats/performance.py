@@ -6,7 +6,7 @@ Every analysis reports through `score_held_out`, so that their figures can be co
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import binom, hypergeom
+import scipy
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.stats.intervals import Interval, wilson
@@ -85,9 +85,11 @@ def p_against_chance(labels: BoolArray, calls: BoolArray) -> dict[str, float]:
     positives, negatives = labels.sum(), (~labels).sum()
     found, cleared = (calls & labels).sum(), (~calls & ~labels).sum()
     return {
-        "p_sensitivity": float(binom.sf(found - 1, positives, 0.5)),
-        "p_specificity": float(binom.sf(cleared - 1, negatives, 0.5)),
-        "p_balanced_rate": float(hypergeom.sf(found - 1, len(labels), positives, calls.sum())),
+        "p_sensitivity": float(scipy.stats.binom.sf(found - 1, positives, 0.5)),
+        "p_specificity": float(scipy.stats.binom.sf(cleared - 1, negatives, 0.5)),
+        "p_balanced_rate": float(
+            scipy.stats.hypergeom.sf(found - 1, len(labels), positives, calls.sum())
+        ),
     }
 
 
@@ -95,4 +97,6 @@ def mcnemar(labels: BoolArray, first: BoolArray, second: BoolArray) -> float:
     """The exact two-sided p value that two (people,) sets of calls err equally often."""
     differ = first != second
     wins = np.sum(differ & (first == labels))
-    return min(1.0, 2 * float(binom.cdf(min(wins, differ.sum() - wins), differ.sum(), 0.5)))
+    return min(
+        1.0, 2 * float(scipy.stats.binom.cdf(min(wins, differ.sum() - wins), differ.sum(), 0.5))
+    )

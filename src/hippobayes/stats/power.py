@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import nctdtr, ndtri
-from statsmodels.stats.power import TTestIndPower
 
 from hippobayes.stats.intervals import Z_95, Interval
 
@@ -29,6 +28,8 @@ def people_per_arm(effect_size: float, power: float, alpha: float) -> float:
     people = max(2.0, np.ceil(2 * ((ndtri(1 - alpha / 2) + ndtri(power)) / effect_size) ** 2))
     if people > _NORMAL_FROM:
         return float(people + 1)
+    from statsmodels.stats.power import TTestIndPower  # slow to import, and needs a cohort
+
     while TTestIndPower().power(abs(effect_size), people, alpha) < power:
         people += 1
     return float(people)

@@ -114,8 +114,8 @@ class _Builder:
         vertices = self.mesh.positions(guess.deformation) + self.centre
         grid = Grid.around(vertices, scan.affine, spacing)
         near, _ = near_hippocampus(grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, margin)
-        points = grid.points[near] - self.centre
-        values = without_bias(sample_measured(scan, grid.points[near]), points, bias)
+        points = grid.points_at(near) - self.centre
+        values = without_bias(sample_measured(scan, points + self.centre), points, bias)
         usable, volume = values < brightest, float(abs(np.linalg.det(grid.affine)))
         seen = points[usable].astype(np.float32), values[usable]
         tempering = min(_RISING_TEMPERING[-1] * volume, 1.0)

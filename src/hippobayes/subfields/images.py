@@ -72,7 +72,7 @@ def native_segmentation(
         canvas = Canvas.of(fit, tissues.corrected, grid)
         total = sum(canvas.probabilities(estimates[hemi]), np.zeros((), np.float32))
         labels = _numbered(segment(total / len(estimates[hemi]), fit.model.anatomy), hemi, fit)
-        points = grid.points[canvas.voxels]
+        points = grid.points_at(canvas.voxels)
         indices = np.rint(apply_affine(np.linalg.inv(tissues.native_affine), points)).astype(int)
         shown = (labels > 0) & ((indices >= 0) & (indices < data.shape)).all(axis=1)
         data[tuple(indices[shown].T)] = labels[shown]

@@ -35,8 +35,8 @@ class Canvas:
         voxels, owners = near_hippocampus(
             grid, vertices + model.centre, tetrahedra, model.anatomy.whole, _MARGIN_MM
         )
-        points = grid.points[voxels] - model.centre
-        values = without_bias(sample_measured(scan, grid.points[voxels]), points, seen.bias)
+        points = grid.points_at(voxels) - model.centre
+        values = without_bias(sample_measured(scan, points + model.centre), points, seen.bias)
         usable = values <= seen.values.max()  # as in the fit, which leaves out arteries
         observed = replace(seen, points=points[usable], values=values[usable])
         observed, owners = replace(observed, edges=grid.affine[:3, :3]), owners[usable]
@@ -52,9 +52,9 @@ class Canvas:
 
     def image(self, values: Array) -> Image:
         """(points,) or (channels, points) as an image, zero beyond those voxels."""
-        data = np.zeros((int(np.prod(self.grid.shape)), *values.shape[:-1]), values.dtype)
-        data[self.voxels] = values.T
-        return Image(data.reshape(*self.grid.shape, *values.shape[:-1]), self.grid.affine)
+        data = np.zeros((*self.grid.shape, *values.shape[:-1]), values.dtype, "F")  # as in NIfTI
+        data[np.unravel_index(self.voxels, self.grid.shape)] = values.T
+        return Image(data, self.grid.affine)
 
 
 def segment(probabilities: FloatArray, anatomy: Anatomy) -> IntArray:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from hippobayes.arrays import FloatArray, IntArray
-from hippobayes.mesh.geometry import OUTSIDE, locate
+from hippobayes.mesh.geometry import OUTSIDE, rasterise
+from hippobayes.numerics.filters import dilate
 from hippobayes.numerics.grid import Grid
 from hippobayes.subfields.model import ObservedVoxels
 
@@ -22,14 +23,12 @@ def near_hippocampus(
     They are flat indices, sorted by tetrahedron so that the kernel reads memory in order. With
     them come those tetrahedra.
     """
-    location = locate(vertices, tetrahedra, grid.points)
-    core = location.interpolate(whole[:, None]).reshape(grid.shape) > _CORE
-    spacing = grid.voxel_size
+    owners, chance = rasterise(vertices, tetrahedra, whole, grid)
     # The slack keeps rounding in the header from deciding about voxels exactly at the margin.
-    near = ndimage.distance_transform_edt(~core, spacing) <= margin + 0.01
-    voxels = np.flatnonzero(near.ravel() & (location.owners != OUTSIDE))
-    voxels = voxels[np.argsort(location.owners[voxels], kind="stable")]
-    return voxels, location.owners[voxels]
+    near = dilate(chance > _CORE, grid.voxel_size, margin + 0.01)
+    voxels = np.flatnonzero(near & (owners != OUTSIDE))
+    voxels = voxels[np.argsort(owners.take(voxels), kind="stable")]
+    return voxels, owners.take(voxels)
 
 
 def independent_share(residuals: FloatArray, grid: Grid, voxels: IntArray) -> float:

@@ -89,8 +89,9 @@ def _fitted_vertices(atlas: Atlas, start: FloatArray, outline: Image) -> FloatAr
     centre, mesh, deformation = place_mesh(atlas, lambda _: start, supple)
     whole, vertices = _whole(atlas), mesh.positions(deformation) + centre
     grid = Grid.around(vertices, outline.affine, _SPACING_MM)
-    points = grid.points[near_hippocampus(grid, vertices, mesh.tetrahedra, whole, _MARGIN_MM)[0]]
-    energy = MeshEnergy(mesh, (points - centre).astype(np.float32), deformation)
+    voxels, owners = near_hippocampus(grid, vertices, mesh.tetrahedra, whole, _MARGIN_MM)
+    points = grid.points_at(voxels)
+    energy = MeshEnergy(mesh, (points - centre).astype(np.float32), deformation, owners=owners)
     for blur_mm, energy.likelihood.tempering in _STAGES:
         blurred = ndimage.gaussian_filter(outline.data, blur_mm / outline.voxel_size)
         inside = sample(Image(blurred, outline.affine), points)

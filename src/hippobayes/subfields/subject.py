@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from hippobayes.arrays import FloatArray
-from hippobayes.atlas.model import MIRROR, Atlas, default_atlas_path, load_atlas
+from hippobayes.atlas.model import MIRROR, Atlas, load_atlas
+from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.numerics.grid import Image
 from hippobayes.outline.network import load_network
 from hippobayes.outline.predict import predict_outline

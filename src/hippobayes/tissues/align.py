@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
+from hippobayes.numerics.filters import smooth
 from hippobayes.numerics.resampling import coarsen
 from hippobayes.registration.affine import Alignment, refine, search
 from hippobayes.tissues.template import INTRACRANIAL, T1_LEVELS, Template
@@ -74,7 +75,7 @@ def _flatten(volume: Image) -> Image:
     """
     capped = np.minimum(volume.data, np.percentile(volume.data, 99.5))
     width = 20 / np.linalg.norm(volume.affine[:3, :3], axis=0)
-    first, second = (ndimage.gaussian_filter(capped**power, width) for power in (1, 2))
+    first, second = (smooth(capped**power, width) for power in (1, 2))
     prior = 0.1 * first.max() + 1e-9  # dim places lean on the whole image, so air stays dark
     typical = (second + prior * second.sum() / (first.sum() + 1e-9)) / (first + prior)
     return Image(np.minimum(volume.data / (typical + 1e-9), 1.3), volume.affine)

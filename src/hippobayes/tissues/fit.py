@@ -42,7 +42,8 @@ def read_tissue_fit(path: Path) -> TissueFit:
     stored = _FORMAT.read(path)
     arrays = stored.arrays
     levels = arrays["corrected"]
-    corrected = np.where(levels < 0, np.nan, levels / np.float32(_STEPS))
+    corrected = levels / np.float32(_STEPS)
+    corrected[levels < 0] = np.nan
     probabilities = np.moveaxis(arrays["probabilities"] / np.float32(255), 0, -1)
     return TissueFit(
         corrected=Image(corrected, arrays["grid"]),

@@ -1,6 +1,6 @@
 """The loops over voxels of unified segmentation.
 
-A point is given in node indices. The nodes hold a displacement (three channels, in template mm)
+`to_nodes` takes a point to node indices. The nodes hold a displacement (three channels, in template mm)
 and the log of the bias. The displaced point looks up the priors of the eight classes, and the
 corrected intensity looks up a table of their likelihoods, whose last row is for unmeasured voxels.
 Grids are C-contiguous float32, at least two voxels long, and constant beyond their faces.
@@ -15,19 +15,23 @@ from hippobayes.arrays import Array, FloatArray
 from hippobayes.numerics.jit import cached_njit
 from hippobayes.numerics.simd import (
     Vector,
+    halves,
+    join,
     lane,
+    load_octet,
     load_quad,
     make_quad,
     quad_sums,
     store,
     total,
-    zero_quad,
 )
 
 CLASSES = 8
 SUMS = 12  # for each node: warp gradient (3), its curvature (6), bias gradient, curvature, volume
+_TILE = 128  # samples that go through each stage together, so that none waits for its last result
 Cell = tuple[int, int, int, np.float32, np.float32, np.float32]  # first corner, strides, fractions
 Point = tuple[float, float, float]
+Index = tuple[int, int, int]
 
 _inline = njit(forceinline=True, error_model="numpy")
 _kernel = cached_njit(error_model="numpy")
@@ -36,9 +40,9 @@ _kernel = cached_njit(error_model="numpy")
 @_inline
 def _split(position: float, length: int) -> tuple[int, np.float32]:
     """The lower index and the fraction beyond it, held within an axis."""
-    held = min(position, length - 1.0) if position > 0 else 0.0
+    held = min(np.float32(position), np.float32(length - 1)) if position > 0 else np.float32(0)
     index = min(int(held), length - 2)
-    return index, np.float32(held - index)
+    return index, held - np.float32(index)
 
 
 @_inline
@@ -59,13 +63,41 @@ def _corner(cell: Cell, corner: int) -> tuple[int, np.float32, np.float32, np.fl
 
 
 @_inline
-def _blend(grid: FloatArray, cell: Cell, channels: int, first: int) -> Vector:
-    """Four channels from `first` on, interpolated."""
-    value = zero_quad()
-    for corner in range(8):
-        voxel, wx, wy, wz = _corner(cell, corner)
-        value = value + load_quad(grid, voxel * channels + first) * (wx * wy * wz)
-    return value
+def _between(first: Vector, second: Vector, share: np.float32) -> Vector:
+    return first + (second - first) * share
+
+
+@_inline
+def _at_nodes(nodes: FloatArray, cell: Cell) -> Vector:
+    """Their four channels, interpolated. An octet holds two neighbours along z."""
+    first, plane, row, a, b, c = cell
+    near = _between(load_octet(nodes, 4 * first), load_octet(nodes, 4 * (first + row)), b)
+    first += plane
+    far = _between(load_octet(nodes, 4 * first), load_octet(nodes, 4 * (first + row)), b)
+    below, above = halves(_between(near, far, a))
+    return _between(below, above, c)
+
+
+@_inline
+def _in_plane(
+    priors: FloatArray, first: int, row: int, b: np.float32, c: np.float32
+) -> tuple[Vector, Vector, Vector]:
+    """The priors between four voxels of one x, and their slopes along y and z."""
+    near, far = load_octet(priors, CLASSES * first), load_octet(priors, CLASSES * (first + row))
+    near_slope = load_octet(priors, CLASSES * (first + 1)) - near
+    far_slope = load_octet(priors, CLASSES * (first + row + 1)) - far
+    near, far = near + near_slope * c, far + far_slope * c
+    return _between(near, far, b), far - near, _between(near_slope, far_slope, b)
+
+
+@_inline
+def _prior(priors: FloatArray, cell: Cell) -> tuple[Vector, Vector, Vector, Vector]:
+    """The classes' priors, and their slopes along x, y and z."""
+    first, plane, row, a, b, c = cell
+    near, near_y, near_z = _in_plane(priors, first, row, b, c)
+    far, far_y, far_z = _in_plane(priors, first + plane, row, b, c)
+    by_y, by_z = _between(near_y, far_y, a), _between(near_z, far_z, a)
+    return _between(near, far, a), far - near, by_y, by_z
 
 
 @_inline
@@ -91,54 +123,28 @@ def _bin(value: Any, rows: int) -> tuple[int, np.float32]:
 
 
 @_inline
-def _look_up(tables: FloatArray, table: int, row: int, above: np.float32) -> tuple[Vector, Vector]:
-    """The eight classes' entries between two rows, as two quads."""
-    at, below = (table * tables.shape[1] + row) * CLASSES, np.float32(1) - above
-    return (
-        load_quad(tables, at) * below + load_quad(tables, at + 8) * above,
-        load_quad(tables, at + 4) * below + load_quad(tables, at + 12) * above,
-    )
+def _look_up(tables: FloatArray, table: int, row: int, above: np.float32) -> Vector:
+    """The classes' entries between two rows."""
+    at = (table * tables.shape[1] + row) * CLASSES
+    return load_octet(tables, at) * (np.float32(1) - above) + load_octet(tables, at + 8) * above
 
 
 @_inline
-def _dot(a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> np.float32:
-    return total(a[0] * b[0] + a[1] * b[1])
+def _folded(octet: Vector) -> Vector:
+    low, high = halves(octet)
+    return low + high
 
 
 @_inline
-def _add(array: FloatArray, at: int, quad: Vector) -> None:
-    store(array, at, load_quad(array, at) + quad)
-
-
-@_inline
-def _mix(priors: FloatArray, cell: Cell, like: tuple[Vector, Vector]) -> tuple[Vector, ...]:
-    """The prior as two quads, and the quad of Σ prior · like's gradient and value."""
-    low = high = gx = gy = gz = zero_quad()
-    for corner in range(8):
-        voxel, wx, wy, wz = _corner(cell, corner)
-        a, b = load_quad(priors, voxel * CLASSES), load_quad(priors, voxel * CLASSES + 4)
-        low, high = low + a * (wx * wy * wz), high + b * (wx * wy * wz)
-        here = a * like[0] + b * like[1]
-        gx = gx + here * (wy * wz if corner & 4 else -wy * wz)
-        gy = gy + here * (wx * wz if corner & 2 else -wx * wz)
-        gz = gz + here * (wx * wy if corner & 1 else -wx * wy)
-    return low, high, quad_sums(gx, gy, gz, low * like[0] + high * like[1])
-
-
-@_inline
-def _deposit(
-    sums: FloatArray, cell: Cell, slope: Vector, pull: float, firmness: float, volume: float
-) -> None:
+def _deposit(sums: FloatArray, cell: Cell, slope: Vector, bias: Vector, volume: float) -> None:
     """Share one sample's terms among its nodes. The slope's outer product is the curvature."""
     x, y, z = lane(slope, 0), lane(slope, 1), lane(slope, 2)
-    first, second = make_quad(x, y, z, x * x), make_quad(y * y, z * z, x * y, x * z)
-    third = make_quad(y * z, pull, firmness, 1)
+    first = join(make_quad(x, y, z, x * x), make_quad(y * y, z * z, x * y, x * z)) * volume
+    rest = make_quad(y * z, lane(bias, 0), lane(bias, 1), 1) * volume
     for corner in range(8):
         node, wx, wy, wz = _corner(cell, corner)
-        weight = wx * wy * wz * volume
-        _add(sums, node * SUMS, first * weight)
-        _add(sums, node * SUMS + 4, second * weight)
-        _add(sums, node * SUMS + 8, third * weight)
+        store(sums, node * SUMS, load_octet(sums, node * SUMS) + first * (wx * wy * wz))
+        store(sums, node * SUMS + 8, load_quad(sums, node * SUMS + 8) + rest * (wx * wy * wz))
 
 
 @_kernel
@@ -146,41 +152,63 @@ def expect(
     points: FloatArray,
     values: FloatArray,
     volumes: FloatArray,
+    to_nodes: FloatArray,
     nodes: FloatArray,
     spacing: float,
     priors: FloatArray,
     to_priors: FloatArray,
     tables: FloatArray,
-) -> tuple[float, FloatArray, FloatArray]:
+) -> tuple[FloatArray, FloatArray]:
     """One E-step over weighted samples, with all that the M-steps need.
 
     `tables` is (3, rows, classes): the likelihood, and its products with the gradient and the
     curvature in the log bias. `to_priors` maps node indices to the axis-aligned `priors`.
-    Returns the log likelihood; (rows, classes) sums of prior / likelihood; (x, y, z, SUMS).
+    Returns the (rows, classes) sums of prior / likelihood, and the nodes' (x, y, z, SUMS).
     """
     sums = np.zeros((*nodes.shape[:3], SUMS), np.float32)
     shares, recent = np.zeros(tables.shape[1:]), np.zeros(tables.shape[1:], np.float32)
     per_mm = make_quad(to_priors[0, 0], to_priors[1, 1], to_priors[2, 2], 0) / spacing
-    log_likelihood = 0.0
-    for n in range(len(points)):
-        point = (points[n, 0], points[n, 1], points[n, 2])
-        cell = _cell(nodes.shape, point)
-        local = _blend(nodes, cell, 4, 0)
-        row, above = _bin(values[n] * np.exp(-lane(local, 3)), tables.shape[1])
-        there = _cell(priors.shape, _displaced(to_priors, point, local, spacing))
-        low, high, mixed = _mix(priors, there, _look_up(tables, 0, row, above))
-        inverse = np.float32(1) / lane(mixed, 3)
-        log_likelihood -= volumes[n] * np.log(inverse)
-        for step, share in enumerate((np.float32(1) - above, above)):
-            _add(recent, (row + step) * CLASSES, low * (share * volumes[n] * inverse))
-            _add(recent, (row + step) * CLASSES + 4, high * (share * volumes[n] * inverse))
-        pull = inverse * _dot((low, high), _look_up(tables, 1, row, above))
-        firmness = inverse * _dot((low, high), _look_up(tables, 2, row, above))
-        _deposit(sums, cell, mixed * per_mm * inverse, pull, firmness, volumes[n])
-        if n % 4096 == 4095:  # before single precision starts to drop small terms
-            shares += recent
-            recent[:] = 0
-    return log_likelihood, shares + recent, sums
+    plane, line = nodes.shape[1] * nodes.shape[2], nodes.shape[2]
+    # For each sample of a tile: its cell of nodes, where it looks things up, and what it deposits.
+    corners, fractions = np.empty(_TILE, np.int64), np.empty((_TILE, 4), np.float32)
+    looked_up, terms = np.empty((_TILE, 4), np.float32), np.empty((_TILE, 8), np.float32)
+    for start in range(0, len(points), _TILE):
+        count = min(_TILE, len(points) - start)
+        for i in range(count):
+            n = np.uint64(start + i)
+            point = _apply(to_nodes, points[n, 0], points[n, 1], points[n, 2])
+            cell = _cell(nodes.shape, point)
+            corners[i] = cell[0]
+            store(fractions, 4 * i, make_quad(cell[3], cell[4], cell[5], 0))
+            local = _at_nodes(nodes, cell)
+            x, y, z = _displaced(to_priors, point, local, spacing)
+            store(looked_up, 4 * i, make_quad(x, y, z, lane(local, 3)))
+        for i in range(count):
+            looked_up[i, 3] = values[start + i] * np.exp(-looked_up[i, 3])
+        for i in range(count):
+            row, above = _bin(looked_up[i, 3], tables.shape[1])
+            there = _cell(priors.shape, (looked_up[i, 0], looked_up[i, 1], looked_up[i, 2]))
+            prior, by_x, by_y, by_z = _prior(priors, there)
+            like = _look_up(tables, 0, row, above)
+            u, v, w = _folded(by_x * like), _folded(by_y * like), _folded(by_z * like)
+            mixed = quad_sums(u, v, w, _folded(prior * like))
+            prior = prior / lane(mixed, 3)
+            at, weighted = row * CLASSES, prior * volumes[start + i]
+            store(recent, at, load_octet(recent, at) + weighted * (np.float32(1) - above))
+            store(recent, at + 8, load_octet(recent, at + 8) + weighted * above)
+            pull = _folded(prior * _look_up(tables, 1, row, above))
+            firmness = _folded(prior * _look_up(tables, 2, row, above))
+            store(terms, 8 * i, mixed * per_mm / lane(mixed, 3))
+            store(terms, 8 * i + 4, quad_sums(pull, firmness, pull, firmness))
+        for i in range(count):
+            cell = corners[i], plane, line, fractions[i, 0], fractions[i, 1], fractions[i, 2]
+            slope, bias = load_quad(terms, 8 * i), load_quad(terms, 8 * i + 4)
+            _deposit(sums, cell, slope, bias, volumes[start + i])
+        if start % 4096 == 0 or start + count == len(points):  # single precision drops small terms
+            for row, column in np.ndindex(shares.shape):
+                shares[row, column] += recent[row, column]
+                recent[row, column] = 0
+    return shares, sums
 
 
 @_kernel
@@ -201,16 +229,15 @@ def classify(
     posterior = np.empty((*data.shape, 3), np.float32)
     for i, j, k in np.ndindex(data.shape):
         point = _apply(to_nodes, i, j, k)
-        local = _blend(nodes, _cell(nodes.shape, point), 4, 0)
+        local = _at_nodes(nodes, _cell(nodes.shape, point))
         corrected[i, j, k] = data[i, j, k] * np.exp(-lane(local, 3))
         row, above = _bin(corrected[i, j, k], tables.shape[1])
         there = _displaced(to_priors, point, local, spacing)
-        cell = _cell(priors.shape, there)
-        prior = _blend(priors, cell, CLASSES, 0), _blend(priors, cell, CLASSES, 4)
+        prior = _prior(priors, _cell(priors.shape, there))[0]
         within = min(max(there[2] + 1, 0), 1)  # the spinal canal goes on below the template
-        scale = within / _dot(prior, _look_up(tables, 3, row, above))
+        scale = within / total(prior * _look_up(tables, 3, row, above))
         for tissue in range(3):
-            posterior[i, j, k, tissue] = scale * _dot(prior, _look_up(tables, tissue, row, above))
+            posterior[i, j, k, tissue] = scale * total(prior * _look_up(tables, tissue, row, above))
     return corrected, posterior
 
 
@@ -248,3 +275,27 @@ def label(probabilities: FloatArray, to_grid: FloatArray, shape: tuple[int, int,
             if gm + wm + csf > 0.5:
                 labels[i, j, k] = 1 if gm >= max(wm, csf) else 2 if wm >= csf else 3
     return labels
+
+
+@_kernel
+def cell_determinants(displacement: FloatArray, spacing: float) -> FloatArray:
+    """The lesser Jacobian determinant at two opposite corners of each cell of a (3, ...) field."""
+    _, nx, ny, nz = displacement.shape
+    least, step = np.empty((nx - 1, ny - 1, nz - 1), np.float32), np.float32(spacing)
+    for i, j in np.ndindex(nx - 1, ny - 1):
+        for k in range(nz - 1):
+            near = _corner_volume(displacement, step, (i, j, k), (i + 1, j + 1, k + 1))
+            far = _corner_volume(displacement, -step, (i + 1, j + 1, k + 1), (i, j, k))
+            least[i, j, k] = min(near, -far) / (step * step * step)
+    return least
+
+
+@_inline
+def _corner_volume(field: FloatArray, step: np.float32, own: Index, other: Index) -> np.float32:
+    """The triple product of the displaced edges from a cell's corner towards the `other`."""
+    (i, j, k), (p, q, r) = own, other
+    x, y, z = field[0, i, j, k], field[1, i, j, k], field[2, i, j, k]
+    ax, ay, az = field[0, p, j, k] - x + step, field[1, p, j, k] - y, field[2, p, j, k] - z
+    bx, by, bz = field[0, i, q, k] - x, field[1, i, q, k] - y + step, field[2, i, q, k] - z
+    cx, cy, cz = field[0, i, j, r] - x, field[1, i, j, r] - y, field[2, i, j, r] - z + step
+    return ax * (by * cz - bz * cy) + ay * (bz * cx - bx * cz) + az * (bx * cy - by * cx)

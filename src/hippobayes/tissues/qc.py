@@ -10,6 +10,7 @@ from scipy import ndimage
 from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
+from hippobayes.numerics.filters import dilate, smooth
 from hippobayes.numerics.resampling import coarsen, sample
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
@@ -103,7 +104,7 @@ def ghosting(fit: TissueFit) -> float:
     scan, size = np.nan_to_num(fit.corrected.data), fit.corrected.voxel_size
     white = ndimage.uniform_filter(fit.probabilities.data[..., 1], np.rint(3 / size).clip(1)) > 0.5
     deep = ndimage.minimum_filter(white, 2 * np.rint(4 / size).astype(int) + 1)
-    fine, coarse = (ndimage.gaussian_filter(scan, sd / size, truncate=2.5) for sd in (0.8, 1.6))
+    fine, coarse = (smooth(scan, sd / size, truncate=2.5) for sd in (0.8, 1.6))
     ripples = (fine - coarse)[deep]
     spread = 1.48 * np.median(np.abs(ripples - np.median(ripples))) if deep.any() else 0.0
     return float(spread / max(fit.means[1] - fit.means[0], 1e-6))
@@ -116,8 +117,8 @@ def _covered(scan: Image) -> Image:
     """
     measured = coarsen(np.isfinite(scan.data), scan.affine, 2.0)
     margin = int(_CISTERN_MM / 2) + 2
-    beyond = ndimage.distance_transform_edt(np.pad(measured.data, margin) < 0.5, 2.0) > _CISTERN_MM
-    closed = ndimage.distance_transform_edt(~beyond, 2.0) > _CISTERN_MM
+    beyond = ~dilate(np.pad(measured.data, margin) >= 0.5, 2.0, _CISTERN_MM)
+    closed = ~dilate(beyond, 2.0, _CISTERN_MM)
     return Image(closed.astype(np.float32), measured.affine @ from_matvec(np.eye(3), [-margin] * 3))
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
-from hippobayes.arrays import FloatArray
+from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
-from hippobayes.numerics.grid import grid_points
+from hippobayes.numerics.filters import filter_axes, smooth
+from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import kernels
 from hippobayes.tissues.conform import crop
@@ -109,8 +110,9 @@ def classify(image: Image, model: HeadModel, template: Template) -> tuple[FloatA
 
 
 def _blurred(image: Image, blur: float) -> Image:
-    sigma = blur / image.voxel_size
-    data = ndimage.gaussian_filter(image.data, sigma, mode="nearest", truncate=3, axes=(0, 1, 2))
+    if not blur:
+        return image
+    data = smooth(image.data, blur / image.voxel_size, mode="nearest", truncate=3)
     return Image(data, image.affine)
 
 
@@ -126,12 +128,24 @@ def _sample(image: Image, warp: TemplateWarp, region: Image, spacing: float) -> 
     steps = np.maximum(spacing / image.voxel_size + 0.4, 1).astype(int)
     first = (np.array(image.data.shape) - 1) % steps // 2
     values = image.data[tuple(slice(a, None, b) for a, b in zip(first, steps, strict=True))]
-    points = grid_points(values.shape, image.affine @ from_matvec(np.diag(steps), first))
-    points = points.reshape(-1, 3)
+    grid = Grid(values.shape, image.affine @ from_matvec(np.diag(steps), first))
+    voxels = _within_reach(grid, warp, region)
+    points = grid.points_at(voxels)
     weights = sample(region, warp.to_template(points))
-    kept = weights > 0
+    kept = np.flatnonzero(weights > 0)
     volume = steps.prod() * image.voxel_volume * np.linalg.det(warp.matrix)
-    return Samples(points[kept], values.ravel()[kept], (volume * weights[kept]).astype(np.float32))
+    volumes = (volume * weights[kept]).astype(np.float32)
+    return Samples(points.take(kept, axis=0), values.take(voxels[kept]), volumes)
+
+
+def _within_reach(grid: Grid, warp: TemplateWarp, region: Image) -> IntArray:
+    """The voxels that the warp's largest displacement could bring into the region's box."""
+    inside = np.array(np.nonzero(region.data))
+    reach = np.linalg.norm(warp.displacement, axis=0).max() / region.voxel_size + 1
+    low, high = inside.min(axis=1) - reach, inside.max(axis=1) + reach
+    to_region = np.linalg.inv(region.affine) @ warp.matrix @ grid.affine
+    indices = Grid(grid.shape, to_region).coordinates(np.float32).reshape(3, -1)
+    return np.flatnonzero(((indices >= low[:, None]) & (indices <= high[:, None])).all(axis=0))
 
 
 def _add_hippocampi(
@@ -169,12 +183,12 @@ def _expect(
     warp: TemplateWarp, nodes: FloatArray, samples: Samples, priors: Image, tables: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The E-step, with the node sums as (sums, x, y, z) per mm³."""
-    points = samples.points @ warp.to_nodes[:3, :3].T + warp.to_nodes[:3, 3]
     to_priors = np.linalg.inv(priors.affine) @ warp.lattice
-    _, shares, sums = kernels.expect(
-        points, samples.values, samples.volumes, nodes, warp.spacing, priors.data, to_priors, tables
+    shares, sums = kernels.expect(
+        *(samples.points, samples.values, samples.volumes, warp.to_nodes),
+        *(nodes, warp.spacing, priors.data, to_priors, tables),
     )
-    return shares, np.ascontiguousarray(np.moveaxis(sums, -1, 0)) / warp.spacing**3
+    return shares, np.divide(np.moveaxis(sums, -1, 0), warp.spacing**3, order="C")
 
 
 def _run_resolution(
@@ -237,10 +251,11 @@ def _refine_nodes(model: HeadModel, spacing: int) -> HeadModel:
         return model
     finer = TemplateWarp.affine(model.warp.matrix, spacing)
     old = np.concatenate([model.warp.displacement, model.log_bias])
-    zoom = np.divide(finer.displacement.shape[1:], old.shape[1:])
-    new = np.stack([ndimage.zoom(field, zoom, mode="nearest") for field in old])
-    shape = new.shape[1:]
-    smooth = SmoothBasis.over(shape, spacing, _BIAS_WAVELENGTH_MM, clamped=False)
+    shape = finer.displacement.shape[1:]
+    lengths = zip(old.shape[1:], shape, strict=True)
+    zooms = [ndimage.zoom(np.eye(n), (m / n, 1), mode="nearest") for n, m in lengths]
+    new = filter_axes(old, zooms, first=1)
+    free = SmoothBasis.over(shape, spacing, _BIAS_WAVELENGTH_MM, clamped=False)
     clamped = SmoothBasis.over(shape, spacing, 2 * model.warp.spacing, clamped=True)
     warp = replace(finer, displacement=clamped.field(clamped.coefficients(new[:3])))
-    return HeadModel(warp, smooth.field(smooth.coefficients(new[3:])), model.mixture)
+    return HeadModel(warp, free.field(free.coefficients(new[3:])), model.mixture)

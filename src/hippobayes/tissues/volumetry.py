@@ -24,21 +24,24 @@ def tissue_volumes(fit: TissueFit, mask: Image) -> pd.DataFrame:
     """
     size = fit.probabilities.voxel_volume / 1000
     everywhere = fit.probabilities.data.reshape(-1, 3)
-    moments = {name: _moments(everywhere[:, kinds], size) for name, kinds in _WHOLE.items()}
+    moments = {name: _moments(everywhere, kinds, size) for name, kinds in _WHOLE.items()}
     probabilities, shares, left = _within(fit, mask)
     sides = {"": shares, "_L": shares * left, "_R": shares * ~left}
     for (suffix, weights), (name, kinds) in product(sides.items(), _MASKED.items()):
-        moments[name + suffix] = _moments(probabilities[:, kinds], size * weights)
-    shared = _moments(probabilities[:, :1], size * np.sqrt(shares))[1]
+        moments[name + suffix] = _moments(probabilities, kinds, size * weights)
+    shared = _moments(probabilities, [0], size * np.sqrt(shares))[1]
     moments["HGMV/GMV"] = _ratio(moments["HGMV"], moments["GMV"], shared)
     rows = [(name, mean, np.sqrt(variance)) for name, (mean, variance) in moments.items()]
     return pd.DataFrame(rows, columns=["measure", "value", "sd"])
 
 
-def _moments(probabilities: FloatArray, sizes: float | FloatArray) -> tuple[float, float]:
-    """The mean and variance of the volume of any of the (voxels, tissues)."""
-    chance = np.minimum(sum(probabilities.T), 1).astype(float)
-    return float((chance * sizes).sum()), float((chance * (1 - chance) * sizes**2).sum())
+def _moments(
+    probabilities: FloatArray, kinds: list[int], sizes: float | FloatArray
+) -> tuple[float, float]:
+    """The mean and variance of the volume of any of the `kinds` of (voxels, tissues)."""
+    chance = np.minimum(probabilities @ np.isin(range(3), kinds).astype(np.float32), 1)
+    mean = chance * sizes
+    return float(mean.sum(dtype=float)), float((mean * (sizes - mean)).sum(dtype=float))
 
 
 def _ratio(

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
-from hippobayes.numerics.grid import grid_points
+from hippobayes.numerics.grid import grid_points, moved_points, to_indices
 from hippobayes.tissues import kernels
 
 _CORNER_MM = np.array([-96.0, -132.0, -88.0])
@@ -48,7 +47,7 @@ class TemplateWarp:
 
     def to_template(self, points: FloatArray) -> FloatArray:
         """(n, 3) scan mm to template mm."""
-        moved = apply_affine(self.matrix, points)
+        moved = moved_points(self.matrix, points)
         return moved + self._displace(self._by_node, moved)
 
     def to_scan(self, points: FloatArray) -> FloatArray:
@@ -69,42 +68,49 @@ class TemplateWarp:
 
     @cached_property
     def _inverse_jacobians(self) -> FloatArray:
-        inverses = np.linalg.inv(jacobians(self.displacement, self.spacing))
-        return inverses.reshape(*inverses.shape[:3], 9)
+        """(x, y, z, 9), by cofactors: LAPACK would be called once for every node."""
+        m = np.moveaxis(jacobians(self.displacement, self.spacing), (3, 4), (0, 1))
+        entries = np.array(
+            [
+                m[j - 2, i - 2] * m[j - 1, i - 1] - m[j - 2, i - 1] * m[j - 1, i - 2]
+                for i, j in np.ndindex(3, 3)
+            ]
+        )
+        return np.divide(
+            np.moveaxis(entries, 0, -1), (entries[:3] * m[:, 0]).sum(0)[..., None], order="C"
+        )
 
     @cached_property
     def _by_node(self) -> FloatArray:
         return np.ascontiguousarray(np.moveaxis(self.displacement, 0, -1))
 
     def _displace(self, field: FloatArray, moved: FloatArray) -> FloatArray:
-        return kernels.interpolate(field, np.ascontiguousarray(moved - _CORNER_MM) / self.spacing)
+        return kernels.interpolate(field, np.ascontiguousarray(to_indices(self.lattice, moved)))
 
 
 def jacobians(displacement: FloatArray, spacing: float) -> FloatArray:
     """(x, y, z, 3, 3) at the nodes, by central differences."""
-    slopes = np.stack(list(np.gradient(displacement, spacing, axis=(1, 2, 3))), axis=-1)
-    return np.moveaxis(slopes, 0, -2) + np.eye(3, dtype=np.float32)
+    slopes = np.stack(list(np.gradient(displacement, spacing, axis=(1, 2, 3))), axis=1)
+    slopes[range(3), range(3)] += 1
+    return np.moveaxis(slopes, (0, 1), (3, 4))
 
 
 def unfold(displacement: FloatArray, spacing: float) -> FloatArray:
     """Smooth the field wherever it squeezes a cell nearly flat, until it does so nowhere."""
+    displacement = np.array(displacement, np.float32, order="C")
+    shape, by_node = displacement.shape[1:], displacement.reshape(3, -1)
+    corners = np.ravel_multi_index(tuple(np.indices((2, 2, 2)).reshape(3, -1)), shape)
+    around = np.ravel_multi_index(tuple(np.indices((3, 3, 3)).reshape(3, -1)), shape) - corners[-1]
+    inner = np.pad(np.ones(np.subtract(shape, 2), bool), 1).ravel()
     for _ in range(50):
-        shortfall = 2 - _cell_determinants(displacement, spacing) / SMALLEST_JACOBIAN
+        shortfall = 2 - kernels.cell_determinants(displacement, spacing) / SMALLEST_JACOBIAN
         if shortfall.max() <= 1:
             break
-        weight = ndimage.maximum_filter(np.pad(shortfall.clip(0, 1), (0, 1)), 2)[1:-1, 1:-1, 1:-1]
-        smooth = ndimage.uniform_filter(displacement, (1, 3, 3, 3))
-        displacement = displacement + np.pad(weight, 1) * (smooth - displacement)
+        cells = np.unravel_index(np.flatnonzero(shortfall > 0), shortfall.shape)
+        weights = np.zeros(len(inner), np.float32)
+        nodes = np.ravel_multi_index(cells, shape)[:, None] + corners
+        np.maximum.at(weights, nodes, np.minimum(shortfall[cells], 1)[:, None])
+        nodes = np.flatnonzero((weights > 0) & inner)
+        means = by_node[:, nodes[:, None] + around].mean(axis=2)
+        by_node[:, nodes] += weights[nodes] * (means - by_node[:, nodes])
     return displacement
-
-
-def _cell_determinants(displacement: FloatArray, spacing: float) -> FloatArray:
-    """The lesser Jacobian determinant at two opposite corners of each cell."""
-    edges = [np.diff(displacement, axis=1 + axis) / np.float32(spacing) for axis in range(3)]
-    for axis, edge in enumerate(edges):
-        edge[axis] += 1
-    corners = []
-    for side in (slice(None, -1), slice(1, None)):
-        a, b, c = edges[0][:, :, side, side], edges[1][:, side, :, side], edges[2][:, side, side]
-        corners.append(sum(a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2]) for i in range(3)))
-    return np.minimum(corners[0], corners[1])

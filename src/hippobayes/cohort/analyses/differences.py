@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
+import scipy
 
 from hippobayes.arrays import Array, FloatArray
 from hippobayes.cohort.findings import Findings
@@ -122,7 +122,9 @@ def with_fdr(rows: list[Row]) -> pd.DataFrame | list[Row]:
     if not rows:
         return rows
     table = pd.DataFrame(rows)
-    table.insert(list(table).index("p") + 1, "q_fdr", false_discovery_control(table["p"]))
+    table.insert(
+        list(table).index("p") + 1, "q_fdr", scipy.stats.false_discovery_control(table["p"])
+    )
     return table
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2_contingency
+import scipy
 
 from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.cohort.findings import Findings
@@ -64,7 +64,7 @@ def _cross_table(site: Factor, groups: Factor) -> pd.DataFrame:
 
 
 def _warn_of_confounding(counts: pd.DataFrame, findings: Findings) -> None:
-    test = chi2_contingency(counts, correction=False)
+    test = scipy.stats.chi2_contingency(counts, correction=False)
     cramers_v = np.sqrt(test.statistic / counts.to_numpy().sum() / (min(counts.shape) - 1))
     if test.pvalue < 0.05 and cramers_v >= _CONFOUNDED:
         findings.warn(

@@ -154,7 +154,7 @@ class ScanStudy:
         """The side `hemi`, or their ``mean``, whose two errors are independent."""
         sides = HEMISPHERES if hemi == "mean" else (hemi,)
         values, sds = (
-            self._wide[[(column, method, structure, side) for side in sides]].to_numpy(float)
+            np.column_stack([self._wide[column, method, structure, side] for side in sides])
             for column in ("volume_mm3", "sd_mm3")
         )
         sd = np.sqrt((sds**2).sum(axis=1)) / len(sides)
@@ -241,4 +241,4 @@ class ScanStudy:
         wide = self.volumes.pivot(
             index="scan", columns=["method", "structure", "hemi"], values=["volume_mm3", "sd_mm3"]
         )
-        return wide.reindex(self.scans)
+        return wide.reindex(self.scans).astype(float)
