@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from nibabel.affines import from_matvec
+from scipy.spatial.transform import Rotation
 
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image
 from hippobayes.morphometry.draws import FeatureDraws, read_feature_draws, write_feature_draws
-from hippobayes.morphometry.features import LEAST_JACOBIAN, FeatureMap, draw_features
+from hippobayes.morphometry.features import FeatureMap, draw_features
+from hippobayes.morphometry.kernel_features import LEAST_JACOBIAN
 from hippobayes.morphometry.regions import MARGIN_MM, trim
-from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.grid import Grid, grid_points
+from hippobayes.numerics.resampling import sample
 from hippobayes.registration.posterior import posterior_at
 from hippobayes.registration.splines import Knots
 from hippobayes.registration.warp import Warp
@@ -34,7 +38,7 @@ def test_the_1008_features_are_block_averages_of_the_cropped_maps(voxel_mm):
     maps = [(None, np.log(warp.jacobian())), (grey, warp.resample(grey) * warp.jacobian())]
     for image, expected in maps:
         features = FeatureMap.of(warp, image)
-        values, folded = features(warp.coefficients)
+        (values,), (folded,) = features(warp.coefficients[None])
         assert (values.size, folded) == (1008, 0)
         np.testing.assert_allclose(values, block_means(expected, voxel_mm), atol=1e-5)
     centres = [block_means(along, voxel_mm) for along in warp.grid.coordinates()]
@@ -43,18 +47,29 @@ def test_the_1008_features_are_block_averages_of_the_cropped_maps(voxel_mm):
     )
 
 
+def test_each_draw_has_its_own_features_on_a_tilted_grid_and_beyond_the_images_faces():
+    turn = from_matvec(Rotation.from_euler("xz", [25, 10], degrees=True).as_matrix() * [1, 1, -1])
+    grid, grey = Grid(centred_grid(2).shape, turn @ centred_grid(2).affine), trim(anatomy(), 16)
+    shape = (19, 3, *Knots.covering(grid, 7.0).shape)
+    draws = np.random.default_rng(0).normal(0, 1, shape)
+    values, _ = FeatureMap.of(Warp(grid, 7.0, draws[0]), grey)(draws)
+    for found, warp in zip(values, (Warp(grid, 7.0, draw) for draw in draws), strict=True):
+        moved = sample(grey, grid_points(grid.shape, grid.affine) + warp.displacement(), None)
+        np.testing.assert_allclose(found, block_means(moved * warp.jacobian(), 2), atol=1e-5)
+
+
 def test_modulation_conserves_grey_matter():
     grid = centred_grid(1)
     blob = Image(np.exp(-np.sum(grid.coordinates() ** 2, axis=0) / 20), grid.affine)
     warp = random_warp(1, amplitude=3)
-    values, _ = FeatureMap.of(warp, blob)(warp.coefficients)
+    values, _ = FeatureMap.of(warp, blob)(warp.coefficients[None])
     assert values.sum() * 4**3 == pytest.approx(blob.data.sum(), rel=0.01)
     assert np.nansum(warp.resample(blob)) != pytest.approx(blob.data.sum(), rel=0.05)
 
 
 def test_a_folded_draw_is_floored_and_counted():
     warp = random_warp(2, amplitude=15)
-    values, folded = FeatureMap.of(warp, None)(warp.coefficients)
+    values, (folded,) = FeatureMap.of(warp, None)(warp.coefficients[None])
     assert folded == pytest.approx(np.mean(warp.jacobian()[2:-2, 2:-2, 2:-2] <= 0), abs=1e-3)
     assert folded > 0.01
     assert values.min() >= np.log(LEAST_JACOBIAN) - 1e-5
@@ -67,7 +82,7 @@ def test_feature_draws_centre_on_the_mean_warp_and_spread_with_the_posterior():
         posterior = posterior_at(source, trim(source, MARGIN_MM), warp, 500 * strength, strength)
         draws, _ = draw_features(posterior, None, 250, np.random.default_rng(0))
         assert draws.codes.shape == (250, 1008)
-        expected = FeatureMap.of(warp, None)(warp.coefficients)[0].ravel()
+        expected = FeatureMap.of(warp, None)(warp.coefficients[None])[0].ravel()
         assert np.abs((draws.mean - expected) / draws.sd).max() < 0.4
         spreads.append(draws.sd)
     np.testing.assert_allclose(spreads[0], 2 * spreads[1], rtol=0.05)

@@ -9,9 +9,9 @@ from hippobayes.io.images import Image
 from hippobayes.numerics.grid import Grid
 from hippobayes.numerics.interpolation import cubic_coefficients, sample_cubic, sample_linear
 from hippobayes.registration.average import inverse_points, map_points
-from hippobayes.registration.folding import FoldBarrier
+from hippobayes.registration.folding import ONSET, FoldBarrier
 from hippobayes.registration.splines import Knots
-from hippobayes.registration.warp import Warp
+from hippobayes.registration.warp import Warp, jacobian_determinants
 
 seeds = st.integers(0, 2**32 - 1)
 any_knots = st.builds(Knots, st.tuples(*[st.integers(1, 4)] * 3), st.floats(2, 12))
@@ -129,7 +129,7 @@ def test_the_barrier_is_silent_then_finite_then_infinite():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_barriers_gradient_matches_finite_differences(seed):
+def test_the_barrier_matches_its_plain_twin_and_finite_differences(seed):
     rng = np.random.default_rng(seed)
     warp = oblique_warp(rng, amplitude=5)
     barrier = FoldBarrier.over(warp.grid, warp.knots)
@@ -138,6 +138,13 @@ def test_the_barriers_gradient_matches_finite_differences(seed):
     nudge = 1e-3 * rng.normal(size=squeezed.shape)
     change = barrier(squeezed + nudge)[0] - barrier(squeezed - nudge)[0]
     assert value > 0
+    watched = [
+        np.linspace(at[0], at[-1], int(np.ceil(5 * np.ptp(at) / warp.knot_spacing - 1e-6)) + 1)
+        for at in warp.grid.positions()
+    ]
+    slopes = warp.knots.lattice(watched).gradient(squeezed)
+    excess = np.log(np.minimum(jacobian_determinants(slopes, warp.grid.directions) / ONSET, 1))
+    assert value == pytest.approx(300 / 5**3 * np.sum(excess**2), rel=1e-3)
     assert change / 2 == pytest.approx(np.vdot(gradient, nudge), rel=0.02)
 
 

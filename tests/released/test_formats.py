@@ -10,7 +10,7 @@ from hippobayes.atlas.model import Variation, load_atlas
 from hippobayes.cli import main
 from hippobayes.io.results import read_result
 from hippobayes.pipeline.settings import resolve_settings
-from hippobayes.subfields.chains import advance, read_chunk
+from hippobayes.subfields.chains import advance, read_state, read_trace
 from hippobayes.subfields.draws import read_draws
 from hippobayes.subfields.fit import fit_side
 from hippobayes.subfields.model import read_fit
@@ -59,7 +59,7 @@ def test_a_fit_gives_the_volumes_that_it_gave(version, means, variances, bias):
 
 @pytest.mark.parametrize(("version", "steps"), [(1, [0.2928154] * 2), (2, [0.1806919, 0.2296498])])
 def test_a_chain_keeps_its_draws_and_goes_on(version, steps):
-    state, trace = read_chunk(RELEASED / f"chunk-{version}.npz")
+    state, trace = (read(RELEASED / f"chunk-{version}.npz") for read in (read_state, read_trace))
     np.testing.assert_allclose(trace.volumes[:, -1], WHOLE_DRAWS[version], rtol=1e-5)
     np.testing.assert_allclose(state.steps, steps, rtol=1e-6)
     _, more = advance(read_fit(RELEASED / f"fit-{version}.npz"), QUICK, state, 23)

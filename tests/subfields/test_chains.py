@@ -10,7 +10,7 @@ from hippobayes.io.layout import Layout
 from hippobayes.io.records import write_record
 from hippobayes.mcmc.summaries import diagnose
 from hippobayes.pipeline.jobs import side_by_side
-from hippobayes.subfields.chains import Trace, advance, read_chunk, warm_up, write_chunk
+from hippobayes.subfields.chains import Trace, advance, read_state, read_trace, warm_up, write_chunk
 from hippobayes.subfields.files import Chains, check_record, fit_path, read_traces
 from hippobayes.subfields.fit import fit_side, with_metrics
 from hippobayes.subfields.model import write_fit
@@ -37,7 +37,7 @@ def test_chunks_give_the_draws_of_one_run_to_the_bit(fit, settings, tempering, t
     state, parts = warm_up(fit, settings, np.random.default_rng(0)), []
     for end in (1, 8, 25):
         write_chunk(tmp_path / "chunk.npz", *advance(fit, settings, state, end))
-        state, trace = read_chunk(tmp_path / "chunk.npz")
+        state, trace = read_state(tmp_path / "chunk.npz"), read_trace(tmp_path / "chunk.npz")
         parts.append(trace)
     whole = sample(fit, settings, 25)
     assert len(np.unique(whole.volumes[:, 0])) > 10
@@ -97,10 +97,14 @@ def test_chains_go_on_until_they_pass_or_reach_the_cap(
     metrics = together.verdict(30).metrics
     assert (metrics["draws"], metrics["converged"]) == (draws, converged)
     assert together.chunk(1, 20).exists() == (draws == 30)
-    written = together.chunk(1, 10).stat().st_mtime_ns
+    assert (read_state(together.chunk(1, 10)) is None) == (draws == 30)
+    earlier, made = read_traces(together, 2, [10, 20, 30][: draws // 10]), together.chunk(1, 10)
+    written = made.stat().st_mtime_ns
     rounds_step(together, Schedule((10, 40), (10, 40)), replace(stopping, min_draws=40), chunks)
     assert together.verdict(40).metrics["draws"] == 40
-    assert together.chunk(1, 10).stat().st_mtime_ns == written
+    assert draws == 10 or made.stat().st_mtime_ns == written  # the last chunk loses its state
+    for old, new in zip(earlier, read_traces(together, 2, [10, 40]), strict=True):
+        np.testing.assert_array_equal(new.volumes[:draws], old.volumes)
     first, second = read_traces(chains, 2, [10])
     assert not np.array_equal(first.volumes, second.volumes)
 
@@ -119,7 +123,7 @@ def test_a_chunk_is_drawn_again_only_if_its_draws_would_differ(fit, tmp_path):
         assert written(**change) != first
     chains.chunk(1, 2).write_bytes(b"damaged")
     written()
-    assert read_chunk(chains.chunk(1, 2))[0].iterations == 2
+    assert read_state(chains.chunk(1, 2)).iterations == 2
 
 
 def test_chains_on_two_cores_draw_what_they_draw_on_one(fit, tmp_path):
@@ -129,7 +133,7 @@ def test_chains_on_two_cores_draw_what_they_draw_on_one(fit, tmp_path):
         write_fit(fit_path(chains.layout, "sub-1", "L"), fit)
         step = partial(chunk_step, chains, span=(0, 3), tested_at=[], settings=QUICK, seed=0)
         files = side_by_side(step, [1, 2, 3], cores).files
-        drawn.append([read_chunk(path)[1].volumes for path in files])
+        drawn.append([read_trace(path).volumes for path in files])
     np.testing.assert_array_equal(*drawn)
 
 

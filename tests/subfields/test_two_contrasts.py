@@ -12,7 +12,7 @@ from hippobayes.atlas.selection import default_atlas_path
 from hippobayes.errors import InputError
 from hippobayes.mesh.geometry import locate, vertex_volumes
 from hippobayes.numerics.grid import Grid, Image
-from hippobayes.subfields.chains import advance, read_chunk, warm_up, write_chunk
+from hippobayes.subfields.chains import advance, read_state, warm_up, write_chunk
 from hippobayes.subfields.fit import fit_side
 from hippobayes.subfields.model import read_fit, write_fit
 from hippobayes.subfields.observed_voxels import overlaps
@@ -110,7 +110,7 @@ def test_a_stored_fit_and_chain_go_on_to_the_bit(both, tmp_path):
     start = warm_up(both, QUICK, np.random.default_rng(0))
     whole = advance(both, QUICK, start, 12)[1]
     write_chunk(tmp_path / "chunk.npz", *advance(both, QUICK, start, 5))
-    rest = advance(read_fit(tmp_path / "fit.npz"), QUICK, read_chunk(tmp_path / "chunk.npz")[0], 12)
+    rest = advance(read_fit(tmp_path / "fit.npz"), QUICK, read_state(tmp_path / "chunk.npz"), 12)
     np.testing.assert_array_equal(rest[1].volumes, whole.volumes[5:])
     assert whole.means.shape[1] == len(both.model.classes) == 7
     assert (whole.means.std(axis=0) > 0).all()

@@ -1,23 +1,23 @@
 """Features of a warp, and their distribution under its posterior (Simpson 2013, II-D and II-E)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
 from hippobayes.morphometry.draws import FeatureDraws
+from hippobayes.morphometry.kernel_features import Grey, block_sums
 from hippobayes.morphometry.regions import CROP_MM, inset
-from hippobayes.numerics.grid import Grid, rescaled, transform
-from hippobayes.numerics.interpolation import sample_linear
+from hippobayes.numerics.grid import Grid, rescaled
+from hippobayes.numerics.simd import LANES
+from hippobayes.registration.kernel_jacobians import Axis, compact_axis
 from hippobayes.registration.posterior import WarpPosterior
-from hippobayes.registration.splines import Knots, Lattice, contract
-from hippobayes.registration.warp import Warp, jacobian_determinants
+from hippobayes.registration.warp import Warp
 
 BLOCK_MM = 4
-LEAST_JACOBIAN = 0.05  # a Gaussian draw can fold where the mean does not
-_CHECKED = 20  # draws
-_BATCH = 200  # draws of the coefficients held at once
+_BATCH = 15 * LANES  # draws of the coefficients held at once
 
 
 @dataclass(frozen=True)
@@ -25,65 +25,49 @@ class FeatureMap:
     """From coefficients to block averages of log det J, or of `grey` warped and times det J."""
 
     grid: Grid  # cropped
-    lattice: Lattice
-    averages: list[FloatArray]  # for each axis, (blocks, points)
-    grey: Image | None
-    indices: FloatArray  # (3, x, y, z), of the grid's points in `grey`
+    axes: tuple[Axis, Axis, Axis]
+    grey: Grey
 
     @classmethod
     def of(cls, warp: Warp, grey: Image | None) -> "FeatureMap":
         grid = inset(warp.grid, CROP_MM)
-        averages = _averages(grid, round(BLOCK_MM / grid.voxel_size[0]))
-        lattice = warp.knots.lattice(grid.positions())
-        indices = transform(np.linalg.inv((grey or grid).affine), grid.coordinates())
-        return cls(grid, lattice, averages, grey, indices.astype(np.float32))
-
-    def by_quadrature(self, knots: Knots) -> "FeatureMap":
-        """At two Gauss points along each side of a block, which suffice for a smooth log det J."""
-        offsets = np.array([-1, 1]) * np.sqrt((BLOCK_MM**2 - self.grid.step_mm**2) / 12)
-        centres = (rows @ at for rows, at in zip(self.averages, self.grid.positions(), strict=True))
-        lattice = knots.lattice([np.add.outer(at, offsets).ravel() for at in centres])
-        return replace(self, lattice=lattice, averages=_averages(self.grid, 2))
+        x, y, z = (compact_axis(*basis) for basis in warp.knots.lattice(grid.positions()).bases)
+        to_grey, corners = np.eye(4), np.empty((0, 0, 0, 8), np.float32)
+        if grey is not None:
+            to_grey = np.linalg.inv(grey.affine)
+            cells = sliding_window_view(np.pad(grey.data, (0, 1), "edge"), (2, 2, 2))
+            corners = np.array(cells, np.float32, order="C").reshape(*grey.data.shape, 8)
+        matrices = to_grey @ grid.affine, to_grey[:3, :3] @ grid.directions
+        return cls(grid, (x, y, z), Grey(corners, *(m.astype(np.float32) for m in matrices)))
 
     @property
     def affine(self) -> FloatArray:
         """From the blocks' indices to template mm."""
         return rescaled(self.grid.affine, BLOCK_MM / self.grid.step_mm)
 
-    def __call__(self, coefficients: FloatArray) -> tuple[FloatArray, float]:
-        """The features (x, y, z), and the share of points at which the warp folds."""
-        single, directions = coefficients.astype(np.float32), self.grid.directions
-        values = jacobian_determinants(self.lattice.gradient(single), directions)
-        folded = np.count_nonzero(values <= 0) / values.size
-        np.maximum(values, LEAST_JACOBIAN, out=values)
-        if self.grey is None:
-            np.log(values, out=values)
-        else:
-            to_grey = np.linalg.inv(self.grey.affine[:3, :3]).astype(np.float32)
-            indices = self.lattice.evaluate(np.tensordot(to_grey, single, 1))
-            indices += self.indices
-            values *= sample_linear(self.grey.data, indices)
-        return contract(values, self.averages), folded
-
-
-def _averages(grid: Grid, points: int) -> list[FloatArray]:
-    """For so many `points` along each side of a block."""
-    blocks = np.rint(grid.shape * grid.voxel_size / BLOCK_MM).astype(int)
-    return [np.repeat(np.eye(count, dtype=np.float32), points, axis=1) / points for count in blocks]
+    def __call__(self, draws: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each draw's features, (draws, x, y, z), and the share of voxels at which it folds."""
+        side, to_axes = (
+            round(BLOCK_MM / self.grid.step_mm),
+            np.linalg.inv(self.grid.directions).astype(np.float32),
+        )
+        spare = [(0, -len(draws) % LANES)] + [(0, 0)] * 4
+        images, folded = [], []
+        for lanes in np.pad(draws, spare).reshape(-1, LANES, *draws.shape[1:]):
+            local = to_axes @ np.moveaxis(lanes, (0, 1), (4, 3)).astype(np.float32, "C")
+            sums, products, folds = block_sums(local, *self.axes, side, self.grey)
+            if not self.grey.corners.size:
+                sums = np.log(2) * (sums + np.log2(products, dtype=float))
+            images.append(np.moveaxis(sums / side**3, 3, 0).astype(np.float32))
+            folded.append(folds / np.prod(self.grid.shape))
+        return np.concatenate(images)[: len(draws)], np.concatenate(folded)[: len(draws)]
 
 
 def draw_features(
     posterior: WarpPosterior, grey: Image | None, count: int, rng: np.random.Generator
 ) -> tuple[FeatureDraws, float]:
-    """`count` draws of TBM features, or VBM ones given `grey`; and the share of folded points.
-
-    Quadrature gives the TBM draws, less its mean error in the first few.
-    """
-    exact = features = FeatureMap.of(posterior.mean, grey)
-    error: FloatArray | float = 0.0
-    if grey is None:
-        features, first = exact.by_quadrature(posterior.mean.knots), posterior.draw(rng, _CHECKED)
-        error = np.mean([features(draw)[0] - exact(draw)[0] for draw in first], axis=0)
+    """`count` draws of TBM features, or VBM ones given `grey`; and the share of folded points."""
+    features = FeatureMap.of(posterior.mean, grey)
     batches = (posterior.draw(rng, min(_BATCH, count - done)) for done in range(0, count, _BATCH))
-    images, folded = zip(*(features(draw) for batch in batches for draw in batch), strict=True)
-    return FeatureDraws.encode(np.array(images) - error, features.affine), float(np.mean(folded))
+    images, folded = map(np.concatenate, zip(*map(features, batches), strict=True))
+    return FeatureDraws.encode(images, features.affine), float(folded.mean())

@@ -9,9 +9,10 @@ from numba import njit
 from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics import simd
 from hippobayes.numerics.grid import Image, transform
 from hippobayes.numerics.jit import cached_njit
-from hippobayes.numerics.simd import Vector, lane, load_quad, make_quad, quad_sums, zero_quad
+from hippobayes.numerics.simd import LANES, Vector
 
 
 def sample_coordinates(
@@ -45,9 +46,12 @@ def cubic_coefficients(volume: FloatArray) -> FloatArray:
 
 def sample_cubic(coefficients: FloatArray, indices: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Values (...) and gradients per voxel (3, ...) at `indices` (3, ...), in single precision."""
-    result = np.empty((4, *indices.shape[1:]), np.float32)
     points = np.ascontiguousarray(indices, np.float32).reshape(3, -1)
-    _sample_cubic(np.ascontiguousarray(coefficients, np.float32), points, result.reshape(4, -1))
+    count = points.shape[1]
+    points = np.pad(points, [(0, 0), (0, -count % LANES)]) if count % LANES else points
+    result = np.empty((4, points.shape[1]), np.float32)
+    _sample_cubic(np.ascontiguousarray(coefficients, np.float32), points, result)
+    result = result[:, :count].reshape(4, *indices.shape[1:])
     return result[0], result[1:]
 
 
@@ -80,30 +84,60 @@ def _sample_linear(volume: FloatArray, points: FloatArray, values: FloatArray) -
 
 
 @njit(forceinline=True)
-def _cubic_weights(t: float) -> tuple[Vector, Vector]:
+def _cubic_weights(t: Vector) -> tuple[tuple[Vector, ...], tuple[Vector, ...]]:
     """The weights of four neighbouring coefficients, and their derivatives."""
-    cubic, square = make_quad(-1 / 6, 0.5, -0.5, 1 / 6) * t, make_quad(0.5, -1, 0.5, 0)
-    linear, constant = make_quad(-0.5, 0, 0.5, 0), make_quad(1 / 6, 2 / 3, 1 / 6, 0)
-    return ((cubic + square) * t + linear) * t + constant, (cubic * 3.0 + square * 2.0) * t + linear
+    s = 1 - t
+    second, third = t * t * (t * 0.5 - 1) + 2 / 3, s * s * (s * 0.5 - 1) + 2 / 3
+    slopes = s * s * -0.5, t * (t * 1.5 - 2), s * (2 - s * 1.5), t * t * 0.5
+    return (s * s * s * (1 / 6), second, third, t * t * t * (1 / 6)), slopes
 
 
 @cached_njit(error_model="numpy")
 def _sample_cubic(volume: FloatArray, points: FloatArray, result: FloatArray) -> None:
-    """Each row of four coefficients along z is one vector."""
-    nx, ny, nz = volume.shape
-    for point in range(points.shape[1]):
-        i, tx = _locate(points[0, point], nx - 3)
-        j, ty = _locate(points[1, point], ny - 3)
-        k, tz = _locate(points[2, point], nz - 3)
-        (x, dx), (y, dy), (z, dz) = _cubic_weights(tx), _cubic_weights(ty), _cubic_weights(tz)
-        line = by_x = by_y = zero_quad()
-        for a in range(4):
-            plane = slope = zero_quad()
-            for b in range(4):
-                row = load_quad(volume, ((i + a) * ny + j + b) * nz + k)
-                plane, slope = plane + row * lane(y, b), slope + row * lane(dy, b)
-            line, by_x = line + plane * lane(x, a), by_x + plane * lane(dx, a)
-            by_y = by_y + slope * lane(x, a)
-        sums = quad_sums(line * z, by_x * z, by_y * z, line * dz)
-        for entry in range(4):
-            result[entry, point] = lane(sums, entry)
+    """The weights of 16 points are found together. `points` and `result` hold whole blocks.
+
+    Two rows of four coefficients along z, one x apart, then make an octet.
+    """
+    simd.align_stack()
+    (_, ny, nz), count = volume.shape, points.shape[1]
+    weights, firsts = np.empty((LANES, 3, 8), np.float32), np.empty((3, LANES), np.float32)
+    sums, lanes = np.empty((LANES, 4), np.float32), np.arange(LANES).astype(np.int32)
+    for start in range(0, count, LANES):
+        for axis in range(3):
+            index = simd.maximum(simd.load_block(points, axis * count + start), 0)
+            index = simd.minimum(index, volume.shape[axis] - 4)
+            whole = simd.truncate(index)
+            simd.store(firsts, axis * LANES, whole)
+            values, slopes = _cubic_weights(index - whole)
+            simd.store_lanes(weights, 8 * axis, 24, values)
+            simd.store_lanes(weights, 8 * axis + 4, 24, slopes)
+        for n in range(LANES):
+            at = (int(firsts[0, n]) * ny + int(firsts[1, n])) * nz + int(firsts[2, n])
+            near, near_y = _two_planes(volume, at, weights, n)
+            far, far_y = _two_planes(volume, at + 2 * ny * nz, weights, n)
+            line = _across_planes(near, far, weights, n, 0)
+            by_x = _across_planes(near, far, weights, n, 4)
+            by_y = _across_planes(near_y, far_y, weights, n, 0)
+            z, dz = simd.load_quad(weights, 24 * n + 16), simd.load_quad(weights, 24 * n + 20)
+            simd.store(sums, 4 * n, simd.quad_sums(line * z, by_x * z, by_y * z, line * dz))
+        for entry, block in enumerate(simd.gather_rows(sums, lanes, 0)):
+            simd.store(result, entry * count + start, block)
+
+
+@njit(forceinline=True)
+def _two_planes(volume: FloatArray, at: int, weights: FloatArray, n: int) -> tuple[Vector, Vector]:
+    """For two neighbouring x, the sums over y for point `n`'s value and for its slope along y."""
+    row, plane = volume.shape[2], volume.shape[1] * volume.shape[2]
+    value = slope = simd.join(simd.zero_quad(), simd.zero_quad())
+    for y in range(4):
+        here = at + y * row
+        rows = simd.join(simd.load_quad(volume, here), simd.load_quad(volume, here + plane))
+        value, slope = value + rows * weights[n, 1, y], slope + rows * weights[n, 1, 4 + y]
+    return value, slope
+
+
+@njit(forceinline=True)
+def _across_planes(near: Vector, far: Vector, weights: FloatArray, n: int, first: int) -> Vector:
+    (a, b), (c, d) = simd.halves(near), simd.halves(far)
+    nearer = a * weights[n, 0, first] + b * weights[n, 0, first + 1]
+    return nearer + c * weights[n, 0, first + 2] + d * weights[n, 0, first + 3]

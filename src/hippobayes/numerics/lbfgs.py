@@ -43,7 +43,7 @@ def descend(
         step = _direction(gradient, history, precondition, rescale=not newton)
         predicted = -np.vdot(gradient, step) / 2
         # A Newton step is not rescaled, so what had to shorten one is likely to shorten the next.
-        share = min(4 * share, 1.0) if newton else 1.0
+        share = min(2 * share, 1.0) if newton else 1.0
         step *= share
         for _ in range(_BACKTRACKS):
             new_value, new_gradient = energy(position + step)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.cpython.unsafe import numbers
 from numba.extending import models, overload, register_model
@@ -129,6 +129,35 @@ minimum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
 
+@njit(forceinline=True)
+def between(first: Vector, second: Vector, share: Any) -> Vector:
+    """Linear interpolation."""
+    return first + (second - first) * share
+
+
+@intrinsic
+def truncate(_: Any, vector: Any) -> _Typed:
+    """The whole part of each lane, which must fit 32 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = builder.fptosi(values[0], ir.VectorType(_INT, vector.width))
+        return builder.sitofp(whole, values[0].type)
+
+    return vector(vector), generate
+
+
+@intrinsic
+def store_integers(_: Any, array: Any, vector: Any) -> _Typed:
+    """The whole parts of the lanes, at the start of an int32 `array`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        whole = builder.fptosi(values[1], ir.VectorType(_INT, vector.width))
+        where = _address(context, builder, array, values[0], _INT(0))
+        builder.store(whole, builder.bitcast(where, whole.type.as_pointer()), align=4)
+
+    return (types.none(array, vector), generate) if _holds(array, types.int32) else None
+
+
 def _loader(kind: _VectorType) -> Any:
     @intrinsic
     def load(_: Any, array: Any, at: Any) -> _Typed:
@@ -185,8 +214,8 @@ def _gatherer(quads: int) -> Any:
     return gather
 
 
-# The columns of the 16 rows ``table[indices[at:at + 16]]``, for tables 4 and 12 floats wide.
-gather_rows, gather_wide_rows = _gatherer(1), _gatherer(3)
+# The columns of the 16 rows ``table[indices[at:at + 16]]``, for tables 4, 8 and 12 floats wide.
+gather_rows, gather_double_rows, gather_wide_rows = map(_gatherer, (1, 2, 3))
 
 
 @intrinsic

@@ -28,8 +28,8 @@ class WarpPosterior:
 
     def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
         """(count, 3, knots x, y, z): independent draws of the coefficients. A draw may fold."""
-        white = rng.standard_normal((count, self.precision.unknowns))
-        return self.mean.coefficients + self.precision.single.colour(white)
+        white = rng.standard_normal((self.precision.unknowns, count), np.float32)
+        return self.mean.coefficients + self.precision.single.colour(white.T)
 
     def displacement_sd(self) -> FloatArray:
         """(x, y, z, 3): the SD of each world component of the displacement, mm."""

@@ -22,21 +22,31 @@ class Level:
 
     knots: Knots
     lattice: Lattice
-    points: FloatArray  # (3, x, y, z), world mm
+    indices: FloatArray  # (3, x, y, z), of the unmoved points in the source
     target: FloatArray
     counted: BoolArray  # measured in both images when the level began
     source: FloatArray  # cubic coefficients
-    world_to_source: FloatArray
+    to_source: FloatArray  # (3, 3), from a displacement in world mm to one in its voxels
     scale: float
 
     def mismatch(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The residual k = y − t(x, w), and the gradient of t per world mm (3, x, y, z)."""
-        points = self.lattice.evaluate(coefficients.astype(np.float32))
-        points += self.points
-        values, slopes = sample_cubic(self.source, transform(self.world_to_source, points))
-        gradients = np.tensordot(self.world_to_source[:3, :3].T.astype(np.float32), slopes, 1)
-        gradients *= self.counted
-        return (self.target - values) * self.counted, gradients
+        residual, slopes = self._compare(coefficients)
+        return residual, np.tensordot(self.to_source.T, slopes, 1) * self.counted
+
+    def misfit(self, coefficients: FloatArray) -> tuple[float, FloatArray]:
+        """kᵀk, and Jᵀk, which is minus half its gradient."""
+        residual, slopes = self._compare(coefficients)
+        slopes *= residual
+        squares = np.square(residual, out=residual).sum(dtype=float)
+        return float(squares), np.tensordot(self.to_source.T, self.lattice.adjoint(slopes), 1)
+
+    def _compare(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The residual, and the gradient per voxel of the source."""
+        indices = self.lattice.evaluate(np.tensordot(self.to_source, coefficients, 1).astype("f"))
+        indices += self.indices
+        values, slopes = sample_cubic(self.source, indices)
+        return (self.target - values) * self.counted, slopes
 
 
 def build_level(source: Image, target: Image, start: Warp, shrink: int) -> Level:
@@ -55,9 +65,10 @@ def build_level(source: Image, target: Image, start: Warp, shrink: int) -> Level
         raise InputError("the source and the target do not overlap: align them by an affine first")
     scale = float(np.std(target.data[np.isfinite(target.data)], dtype=float))
     moving = cubic_coefficients(_smoothed(source, blur) / scale)
-    fixed = _smoothed(target, blur)[kept] / scale
+    fixed = (_smoothed(target, blur)[kept] / scale).astype(np.float32)
     to_source = np.linalg.inv(source.affine)
-    return Level(start.knots, lattice, points, fixed, counted, moving, to_source, scale)
+    indices, linear = transform(to_source, points), to_source[:3, :3].astype(np.float32)
+    return Level(start.knots, lattice, indices, fixed, counted, moving, linear, scale)
 
 
 def _subsampling(grid: Grid, resolution: float) -> tuple[slice, ...]:

@@ -64,10 +64,6 @@ class Lattice:
         """The derivatives along the three axes."""
         return [self.evaluate(coefficients, orders) for orders in _FIRST_DERIVATIVES]
 
-    def gradient_adjoint(self, fields: Sequence[FloatArray]) -> FloatArray:
-        """The transpose of `gradient`."""
-        return np.sum([*map(self.adjoint, fields, _FIRST_DERIVATIVES)], axis=0)
-
 
 @dataclass(frozen=True)
 class Knots:

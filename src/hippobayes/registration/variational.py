@@ -151,6 +151,7 @@ def _with_noise(
 ) -> _State:
     """Update α and q(φ). `unexplained` is tr(Υ⁻¹JᵀJ), the residual that q(w)'s spread adds."""
     residual, gradients = level.mismatch(coefficients)
+    residual = residual.astype(float)
     variance = (np.vdot(residual, residual) + unexplained) / max(1, level.counted.sum())
     noise_precision = 1 / float(variance + _LEAST_NOISE)
     independent = decimation(residual, level.counted)
@@ -210,11 +211,10 @@ def _cost(
     squeeze, relief = barrier(coefficients)
     if np.isinf(squeeze):
         return squeeze, relief
-    residual, gradients = level.mismatch(coefficients)
+    squares, pull = level.misfit(coefficients)
     restoring = state.stiffness * level.knots.bend(coefficients) + VAGUE_PRECISION * coefficients
-    value = state.data_weight * np.vdot(residual, residual) + np.vdot(coefficients, restoring)
-    pull = state.data_weight * level.lattice.adjoint(gradients * residual.astype(np.float32))
-    return float(value) / 2 + squeeze, restoring - pull + relief
+    value = state.data_weight * squares + np.vdot(coefficients, restoring)
+    return float(value) / 2 + squeeze, restoring - state.data_weight * pull + relief
 
 
 def _determined_by_data(level: Level, precision: Precision, state: _State) -> float:

@@ -138,6 +138,14 @@ def write_chunk(path: Path, state: ChainState, trace: Trace, origin: str = "") -
     _FORMAT.write(path, arrays, header | {"origin": origin}, compress=True)
 
 
+def drop_state(path: Path) -> None:
+    """Keep only a chunk's draws. The state is most of it, and a later chunk has superseded that."""
+    archive = _FORMAT.read(path)
+    if "owners" in archive.arrays:
+        draws = {field.name: archive.arrays[field.name] for field in fields(Trace)}
+        _FORMAT.write(path, draws, archive.header, compress=True)
+
+
 def has_origin(path: Path, origin: str) -> bool:
     try:
         return _FORMAT.read(path, only=()).header.get("origin") == origin
@@ -145,11 +153,18 @@ def has_origin(path: Path, origin: str) -> bool:
         return False
 
 
-def read_chunk(path: Path) -> tuple[ChainState, Trace]:
+def read_trace(path: Path) -> Trace:
+    return Trace(**_FORMAT.read(path, only=[field.name for field in fields(Trace)]).arrays)
+
+
+def read_state(path: Path) -> ChainState | None:
+    """Where a chunk ended, unless that has been dropped."""
     archive = _FORMAT.read(path)
     arrays, header = archive.arrays, archive.header
+    if "owners" not in arrays:
+        return None
     gaussians = Gaussians(arrays["last_means"], arrays["last_variances"])
-    state = ChainState(
+    return ChainState(
         Parameters(arrays["last_deformation"], gaussians),
         arrays["owners"],
         BlockMetric(arrays["mass_blocks"], arrays["mass_dense"])
@@ -159,4 +174,3 @@ def read_chunk(path: Path) -> tuple[ChainState, Trace]:
         header["random_state"],
         header["iterations"],
     )
-    return state, Trace(*(arrays[field.name] for field in fields(Trace)))

@@ -76,9 +76,9 @@ class Chains:
 
 def read_traces(chains: Chains, count: int, ends: list[int]) -> list["Trace"]:
     """Each of `count` chains' draws, from the chunks that end at `ends`."""
-    from hippobayes.subfields.chains import Trace, read_chunk
+    from hippobayes.subfields.chains import Trace, read_trace
 
     return [
-        Trace.joined([read_chunk(chains.chunk(chain, end))[1] for end in ends])
+        Trace.joined([read_trace(chains.chunk(chain, end)) for end in ends])
         for chain in range(1, count + 1)
     ]

@@ -112,7 +112,7 @@ def chunk_step(
     if any(chains.verdict(test).metrics["finished"] for test in tested_at):
         return Record()
     from hippobayes.seeds import random_stream
-    from hippobayes.subfields.chains import advance, has_origin, read_chunk, warm_up, write_chunk
+    from hippobayes.subfields.chains import advance, has_origin, read_state, warm_up, write_chunk
 
     (start, end), source = span, fit_path(chains.layout, chains.scan, chains.hemi)
     choices = json.dumps([start, asdict(settings), seed, code], sort_keys=True)
@@ -122,11 +122,11 @@ def chunk_step(
         return Record(files=[chains.chunk(chain, end)])
     fit = _fit_with(digest, source)
     sampler = replace(settings, fixed_intensities=chains.method == "mcmc_fixed")
-    if start:
-        state, _ = read_chunk(chains.chunk(chain, start))
-    else:
+    if not (start and (state := read_state(chains.chunk(chain, start)))):
         rng = random_stream(seed, chains.method, chains.scan, chains.hemi, chain)
         state = warm_up(fit, sampler, rng)
+        if start:  # the chunks are now cut elsewhere, so the same draws lead there again
+            state, _ = advance(fit, sampler, state, start)
     write_chunk(chains.chunk(chain, end), *advance(fit, sampler, state, end), origin)
     return Record(files=[chains.chunk(chain, end)])
 
@@ -172,10 +172,15 @@ def rounds_step(
     chunks: Callable[[tuple[int, int]], Record],
 ) -> Record:
     """All of a side's chunks and tests in one job. `chunks` makes every chain's over a span."""
+    from hippobayes.subfields.chains import drop_state
+
     last = check_record(chains.layout, chains.scan, chains.hemi, chains.method, schedule.tests[-1])
     last.unlink(missing_ok=True)
     for end in schedule.chunk_ends:
-        chunks((schedule.chunk_start(end), end))
+        start = schedule.chunk_start(end)
+        chunks((start, end))
+        for chain in range(1, stopping.chains + 1) if start else ():
+            drop_state(chains.chunk(chain, start))
         if end in schedule.tests:
             verdict = check_step(chains, schedule.ends_up_to(end), [], stopping)
             if verdict.metrics["finished"]:

@@ -59,8 +59,8 @@ def read_tissue_fit(path: Path) -> TissueFit:
 
 
 def write_tissue_fit(path: Path, fit: TissueFit) -> None:
-    """Intensities are kept to a sixteenth of a unit, and probabilities to a 255th."""
-    levels = np.rint(fit.corrected.data * _STEPS).clip(0, 2**15 - 1)
+    """Intensities are kept to a quarter unit, probabilities to a 255th and the warp to 0.004 mm."""
+    levels = (np.rint(4 * fit.corrected.data) * (_STEPS / 4)).clip(0, 2**15 - 1)
     # Rounding the running sum keeps each voxel's total at or below one.
     running = accumulate(np.moveaxis(fit.probabilities.data, -1, 0))
     counts = np.array([np.rint(255 * total).astype(np.uint8) for total in running])
@@ -72,7 +72,7 @@ def write_tissue_fit(path: Path, fit: TissueFit) -> None:
         "means": fit.means,
         "sds": fit.sds,
         "matrix": fit.warp.matrix,
-        "displacement": fit.warp.displacement,
+        "displacement": np.rint(256 * fit.warp.displacement) / 256,
         "affine": fit.affine,
         "native_affine": fit.native_affine,
     }

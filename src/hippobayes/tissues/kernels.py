@@ -15,6 +15,7 @@ from hippobayes.arrays import Array, FloatArray
 from hippobayes.numerics.jit import cached_njit
 from hippobayes.numerics.simd import (
     Vector,
+    between,
     halves,
     join,
     lane,
@@ -63,19 +64,14 @@ def _corner(cell: Cell, corner: int) -> tuple[int, np.float32, np.float32, np.fl
 
 
 @_inline
-def _between(first: Vector, second: Vector, share: np.float32) -> Vector:
-    return first + (second - first) * share
-
-
-@_inline
 def _at_nodes(nodes: FloatArray, cell: Cell) -> Vector:
     """Their four channels, interpolated. An octet holds two neighbours along z."""
     first, plane, row, a, b, c = cell
-    near = _between(load_octet(nodes, 4 * first), load_octet(nodes, 4 * (first + row)), b)
+    near = between(load_octet(nodes, 4 * first), load_octet(nodes, 4 * (first + row)), b)
     first += plane
-    far = _between(load_octet(nodes, 4 * first), load_octet(nodes, 4 * (first + row)), b)
-    below, above = halves(_between(near, far, a))
-    return _between(below, above, c)
+    far = between(load_octet(nodes, 4 * first), load_octet(nodes, 4 * (first + row)), b)
+    below, above = halves(between(near, far, a))
+    return between(below, above, c)
 
 
 @_inline
@@ -87,7 +83,7 @@ def _in_plane(
     near_slope = load_octet(priors, CLASSES * (first + 1)) - near
     far_slope = load_octet(priors, CLASSES * (first + row + 1)) - far
     near, far = near + near_slope * c, far + far_slope * c
-    return _between(near, far, b), far - near, _between(near_slope, far_slope, b)
+    return between(near, far, b), far - near, between(near_slope, far_slope, b)
 
 
 @_inline
@@ -96,8 +92,8 @@ def _prior(priors: FloatArray, cell: Cell) -> tuple[Vector, Vector, Vector, Vect
     first, plane, row, a, b, c = cell
     near, near_y, near_z = _in_plane(priors, first, row, b, c)
     far, far_y, far_z = _in_plane(priors, first + plane, row, b, c)
-    by_y, by_z = _between(near_y, far_y, a), _between(near_z, far_z, a)
-    return _between(near, far, a), far - near, by_y, by_z
+    by_y, by_z = between(near_y, far_y, a), between(near_z, far_z, a)
+    return between(near, far, a), far - near, by_y, by_z
 
 
 @_inline
