@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from hippobayes.morphometry.files import batches
+
 
 @pytest.mark.parametrize(("template", "rounds"), [("study", 3), ("embedded", 0)])
 def test_each_training_scan_gets_a_job_in_each_round(tmp_path, template, rounds):
@@ -34,5 +36,13 @@ def test_each_training_scan_gets_a_job_in_each_round(tmp_path, template, rounds)
     jobs = {
         rule: int(n) for n, rule in re.findall(r"^ +(\d+)  morphometry_(\w+)$", run.stdout, re.M)
     }
-    assert (jobs.get("round", 0), jobs.get("template", 0)) == (4 * rounds, rounds)
+    registering = jobs.get("round", 0) + jobs.get("later_round", 0)
+    assert (registering, jobs.get("template", 0)) == (4 * rounds, rounds)
     assert (jobs["register"], jobs["features"], jobs["ensembles"]) == (7, 7, 1)
+
+
+@pytest.mark.parametrize(("count", "jobs"), [(0, 0), (39, 39), (41, 21), (5001, 501)])
+def test_a_large_studys_later_rounds_share_jobs_and_lose_no_scan(count, jobs):
+    scans = [f"sub-{n}" for n in range(count)]
+    assert len(batches(scans)) == jobs
+    assert [scan for batch in batches(scans) for scan in batch] == scans

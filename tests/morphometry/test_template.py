@@ -22,9 +22,11 @@ SETTINGS = RegistrationSettings(tbm_knots_mm=20, vbm_knots_mm=40, max_iterations
 def build(layout, scans):
     run_analysis(template_record(layout, 0), [], lambda: steps.first_template(layout, scans))
     for n in range(1, ROUNDS + 1):
-        for scan in scans:
-            record = round_record(layout, scan, n)
-            run_step(record, [], lambda s=scan, n=n: steps.round_registration(layout, s, n, 20, 30))
+        if n > 1:
+            steps.later_round(layout, scans, n, 20)
+        for scan in scans if n == 1 else []:
+            record = round_record(layout, scan, 1)
+            run_step(record, [], lambda s=scan: steps.round_registration(layout, s, 1, 20, 30))
         after = [template_record(layout, n - 1)]
         run_analysis(template_record(layout, n), after, lambda n=n: steps.next_template(layout, n))
 

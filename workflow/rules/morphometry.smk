@@ -1,7 +1,13 @@
 # MORPHOMETRY: registration around each hippocampus, feature draws and SVM ensembles.
 
 from hippobayes.morphometry.convergence import round_seconds
-from hippobayes.morphometry.files import round_record, template_record
+from hippobayes.morphometry.files import (
+    batch_record,
+    batches,
+    round_record,
+    round_records,
+    template_record,
+)
 from hippobayes.morphometry.settings import (
     EnsembleSettings,
     MorphometrySettings,
@@ -13,6 +19,7 @@ STUDY_TEMPLATE = MORPHOMETRY.template == "study"
 # A fixed number of rounds is planned. Those after convergence do nothing.
 TEMPLATE_ROUNDS = MORPHOMETRY.rounds
 TEMPLATE_SCANS = TRAINING_SCANS if STUDY_TEMPLATE else []
+BATCHES = batches(TEMPLATE_SCANS)
 
 
 rule morphometry_regions:
@@ -57,23 +64,17 @@ rule morphometry_first_template:
 rule morphometry_round:
     input:
         regions=LAYOUT.record("{scan}", "regions"),
-        template=lambda wildcards: template_record(LAYOUT, int(wildcards.round) - 1),
+        template=template_record(LAYOUT, 0),
     output:
-        round_record(LAYOUT, "{scan}", "{round}"),
+        round_record(LAYOUT, "{scan}", 1),
     log:
-        scan_log("template-{round}"),
-    wildcard_constraints:
-        round="[1-9][0-9]*",
+        scan_log("template-1"),
     group:
-        lambda wildcards: f"template-{wildcards.round}"
+        "template-1"
     conda:
         ENVIRONMENT
     resources:
-        **needs(
-            mem_mb=800,
-            minutes=5,
-            seconds=lambda w: round_seconds(int(w.round), MORPHOMETRY),
-        ),
+        **needs(mem_mb=800, minutes=5, seconds=round_seconds(1, MORPHOMETRY)),
     params:
         knots_mm=MORPHOMETRY.tbm_knots_mm,
         max_iterations=MORPHOMETRY.max_iterations,
@@ -82,12 +83,39 @@ rule morphometry_round:
         "../scripts/morphometry_round.py"
 
 
+rule morphometry_later_round:
+    input:
+        template=lambda wildcards: template_record(LAYOUT, int(wildcards.round) - 1),
+    output:
+        batch_record(LAYOUT, "{round}", "{batch}"),
+    log:
+        study_log("morphometry-round-{round}-batch-{batch}"),
+    wildcard_constraints:
+        round="[1-9][0-9]*",
+        batch="[0-9]+",
+    group:
+        lambda wildcards: f"template-{wildcards.round}"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(
+            mem_mb=800,
+            minutes=2,
+            seconds=lambda w: len(BATCHES[0])
+            * round_seconds(int(w.round), MORPHOMETRY),
+        ),
+    params:
+        scans=lambda wildcards: BATCHES[int(wildcards.batch)],
+        knots_mm=MORPHOMETRY.tbm_knots_mm,
+        code=code_hash("morphometry_later_round.py"),
+    script:
+        "../scripts/morphometry_later_round.py"
+
+
 rule morphometry_template:
     input:
         template=lambda wildcards: template_record(LAYOUT, int(wildcards.round) - 1),
-        warps=lambda wildcards: [
-            round_record(LAYOUT, scan, wildcards.round) for scan in TEMPLATE_SCANS
-        ],
+        warps=lambda w: round_records(LAYOUT, TEMPLATE_SCANS, int(w.round)),
     output:
         template_record(LAYOUT, "{round}"),
     log:
@@ -117,7 +145,7 @@ rule morphometry_register:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=800, minutes=5, seconds=14 // MORPHOMETRY.voxel_mm**3),
+        **needs(mem_mb=800, minutes=5, seconds=10 // MORPHOMETRY.voxel_mm**3),
     params:
         rounds=TEMPLATE_ROUNDS,
         settings=settings_for(RegistrationSettings, config["morphometry"]),
@@ -141,7 +169,7 @@ rule morphometry_features:
         **needs(
             mem_mb=1000,
             minutes=3 + MORPHOMETRY.draws // 1000,
-            seconds=1 + MORPHOMETRY.draws // 220 // MORPHOMETRY.voxel_mm**2,
+            seconds=1 + MORPHOMETRY.draws // 550 // MORPHOMETRY.voxel_mm**2,
         ),
     params:
         rounds=TEMPLATE_ROUNDS,

@@ -3,9 +3,9 @@ from hippobayes.morphometry.steps import round_registration
 from hippobayes.pipeline.jobs import begin
 
 layout, params = begin(snakemake), snakemake.params
-scan, round_ = snakemake.wildcards.scan, int(snakemake.wildcards.round)
+scan = snakemake.wildcards.scan
 run_step(
     snakemake.output[0],
     [snakemake.input.regions],
-    lambda: round_registration(layout, scan, round_, params.knots_mm, params.max_iterations),
+    lambda: round_registration(layout, scan, 1, params.knots_mm, params.max_iterations),
 )

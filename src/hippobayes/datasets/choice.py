@@ -19,7 +19,8 @@ T1_SUFFIX = re.compile("_(T1w|UNIT1)$")
 _OTHER_SUFFIX = re.compile(
     rf"{SCAN_PATTERN}_(T2\w*|FLAIR|PD\w*|bold|dwi|pet|[dp]\w*seg|\w*mask|\w+map|MP2RAGE|angio)"
 )
-_OWN_SPACE = re.compile("orig|native|scanner|individual|t1w|anat|acpc|fsnative", re.IGNORECASE)
+OWN_SPACES = "orig|native|scanner|individual|t1w|anat|acpc|fsnative"
+_OWN_SPACE = re.compile(OWN_SPACES, re.IGNORECASE)
 _NO_AGENT = re.compile(r"|no(ne|t|n|contrast|gad\w*|ce)?|pre\w*|false|off|0|n/?a|without\w*", re.I)
 _AGENT = re.compile(
     r"(?<!pre)(?<!no)(?<!non)(gad(?!\w*pre)|contrast|enhanced)|postgd|^(ce|gd)$", re.I

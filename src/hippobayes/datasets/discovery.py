@@ -1,6 +1,7 @@
 """Finding a study's scans, in whichever form its input comes."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -113,14 +114,15 @@ def _loose_scans(source: Path, folders: list[Path], problems: Problems) -> Disco
 
 
 def _t1_images(images: list[Path], found: Discovery) -> list[Path]:
-    others = [path for path in images if is_other_contrast(path) or _is_t2_of(path, images)]
-    found.passed_over.update(dict.fromkeys(map(str, others), "its name is that of no T1 scan"))
-    return [path for path in images if path not in others]
-
-
-def _is_t2_of(path: Path, images: list[Path]) -> bool:
-    """As ``ann_T2w.nii`` is beside ``ann_T1w.nii``. A plain ``_t2`` may mean a second visit."""
-    return is_named_t2(path) and any(o != path and visit_of(o) == visit_of(path) for o in images)
+    visits = Counter(map(visit_of, images))
+    # As ``ann_T2w.nii`` is beside ``ann_T1w.nii``. A plain ``_t2`` may mean a second visit.
+    others = {
+        str(path): "its name is that of no T1 scan"
+        for path in images
+        if is_other_contrast(path) or (is_named_t2(path) and visits[visit_of(path)] > 1)
+    }
+    found.passed_over.update(others)
+    return [path for path in images if str(path) not in others]
 
 
 def _named_by_file(path: Path) -> Scan:

@@ -1,9 +1,13 @@
 """Finding the T2 scans of each T1's visit."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
+from hippobayes.datasets.choice import OWN_SPACES
 from hippobayes.datasets.files import images_among, stem
 from hippobayes.datasets.found import Discovery
 from hippobayes.datasets.path_table import listed_path
@@ -14,7 +18,8 @@ from hippobayes.io.tables import Table, read_table
 
 T2_COLUMNS = ("t2", "t2w", "t2_path", "t2w_path", "path_t2")
 _ENDING = re.compile(r"[_.-]?(T[12]w?|UNIT1)$", re.IGNORECASE)
-_UNWANTED = re.compile(r"_part-(?!mag)|_space-(?!orig|native|scanner|t1w|anat)", re.IGNORECASE)
+_UNWANTED = re.compile(f"_part-(?!mag)|_space-(?!{OWN_SPACES})", re.IGNORECASE)
+_Visit = tuple[str, ...]
 
 
 def find_t2(
@@ -28,9 +33,11 @@ def find_t2(
     if column and table is None:
         raise InputError(f"t2.column needs a table of paths as the input, which {source} is not")
     if table and (name := column or next(filter(table.find, T2_COLUMNS), None)):
-        paths = {s.name: _listed(table, table.column(name), s, problems) for s in found.scans}
+        cells = table.text(table.column(name)).dropna()
+        paths = {scan.name: _listed(table, cells, scan, problems) for scan in found.scans}
     else:
-        paths = {scan.name: found.t2.get(scan.name) or _beside(scan) for scan in found.scans}
+        in_folder = cache(_t2_by_visit)
+        paths = {s.name: found.t2.get(s.name) or _beside(s, in_folder) for s in found.scans}
     if found.scans and not any(paths.values()) and not problems.messages:
         raise InputError(
             f"{source}: --t2 was given, but no T2 was found. Looked for files like "
@@ -39,32 +46,32 @@ def find_t2(
     return {name: list(map(str, own)) for name, own in paths.items()}
 
 
-def _listed(table: Table, column: str, scan: Scan, problems: Problems) -> list[Path]:
-    cells = table.text(column).dropna()
+def _listed(table: Table, cells: pd.Series, scan: Scan, problems: Problems) -> list[Path]:
     with problems.gathered():
         if scan.line is not None and scan.line in cells.index:
             return [listed_path(table, scan.line, cells[scan.line])]
     return []
 
 
-def _beside(scan: Scan) -> list[Path]:
+def _beside(scan: Scan, in_folder: Callable[[Path], dict[_Visit, list[Path]]]) -> list[Path]:
     path = Path(scan.path)
-    if path.is_dir():
-        return [path]
-    visit = visit_of(path)
-    return [t2 for t2 in _t2_images(path.parent.glob("*[Tt]2*")) if visit_of(t2) == visit]
+    return [path] if path.is_dir() else in_folder(path.parent).get(visit_of(path), [])
 
 
-def _t2_images(paths: Iterable[Path]) -> list[Path]:
-    named = (path for path in images_among(iter(paths)) if is_named_t2(path))
-    return [path for path in named if not _UNWANTED.search(path.name)]
+def _t2_by_visit(folder: Path) -> dict[_Visit, list[Path]]:
+    visits: dict[_Visit, list[Path]] = {}
+    for path in images_among(folder.glob("*[Tt]2*")):
+        if is_named_t2(path) and not _UNWANTED.search(path.name):
+            visits.setdefault(visit_of(path), []).append(path)
+    return visits
 
 
 def is_named_t2(path: Path) -> bool:
     return stem(path).casefold().endswith("t2w")
 
 
-def visit_of(path: Path) -> list[str]:
+def visit_of(path: Path) -> _Visit:
     """Of a BIDS name the person and session, and of any other all but the contrast."""
     parts = _ENDING.sub("", stem(path)).split("_")
-    return [p for p in parts if p.startswith(("sub-", "ses-")) or not parts[0].startswith("sub-")]
+    is_bids = parts[0].startswith("sub-")
+    return tuple(part for part in parts if part.startswith(("sub-", "ses-")) or not is_bids)

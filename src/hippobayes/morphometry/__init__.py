@@ -6,8 +6,8 @@ from hippobayes.morphometry.settings import MorphometrySettings
 
 def _cost(config: Config) -> Cost:
     own = config["morphometry"]
-    seconds = (30 + 40 * (own["template"] == "study") + own["draws"] / 60) / own["voxel_mm"] ** 3
-    return Cost(5 + seconds, 2 + own["draws"] / 250)
+    seconds = (10 + 10 * (own["template"] == "study") + own["draws"] / 500) / own["voxel_mm"] ** 3
+    return Cost(2 + seconds, 2 + own["draws"] / 250)
 
 
 ANALYSES = (

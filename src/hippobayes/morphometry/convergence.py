@@ -36,7 +36,7 @@ class TemplateProgress:
 
 def round_seconds(round_: int, settings: MorphometrySettings) -> int:
     """What one scan's job usually takes. A template has mostly converged by the tenth round."""
-    return (9 if round_ == 1 else 2 if round_ <= 10 else 0) // settings.voxel_mm**3
+    return (6 if round_ == 1 else 1 if round_ <= 10 else 0) // settings.voxel_mm**3
 
 
 def read_progress(layout: Layout, round_: int) -> TemplateProgress:

@@ -1,5 +1,6 @@
 """The files of morphometry. Rule files and idle jobs import this, so it loads no arrays."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hippobayes.io.layout import HEMISPHERES, Layout
@@ -37,6 +38,23 @@ def template_record(layout: Layout, round_: int | str) -> Path:
 
 def round_record(layout: Layout, scan: str, round_: int | str) -> Path:
     return layout.record(scan, f"template-{round_}")
+
+
+def batches(scans: Sequence[str]) -> list[list[str]]:
+    """Those that share a job in a later round, where each takes a second or nothing at all."""
+    size = min(1 + len(scans) // 40, 10)
+    return [list(scans[start : start + size]) for start in range(0, len(scans), size)]
+
+
+def batch_record(layout: Layout, round_: int | str, batch: int | str) -> Path:
+    return layout.work("morphometry", f"round-{round_}", f"batch-{batch}.json")
+
+
+def round_records(layout: Layout, scans: Sequence[str], round_: int) -> list[Path]:
+    """Those of the jobs that register the `scans` in one round."""
+    if round_ == 1:
+        return [round_record(layout, scan, 1) for scan in scans]
+    return [batch_record(layout, round_, batch) for batch in range(len(batches(scans)))]
 
 
 def feature_path(layout: Layout, scan: str, feature_set: str, ending: str = "draws.npz") -> Path:

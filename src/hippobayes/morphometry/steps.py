@@ -4,16 +4,18 @@ Each imports its own part of the model. So a round after the template has conver
 heavy, and an edit to the classifiers reruns no registration.
 """
 
+from functools import partial
 from pathlib import Path
 
 from hippobayes.io.layout import Layout
-from hippobayes.io.records import Record, read_record
+from hippobayes.io.records import Record, read_record, run_step
 from hippobayes.morphometry.convergence import TemplateProgress, read_progress, write_progress
 from hippobayes.morphometry.files import (
     FEATURE_SETS,
     KINDS,
     feature_path,
     regions_path,
+    round_record,
     template_path,
     template_record,
     warps_path,
@@ -56,6 +58,17 @@ def round_registration(
     from hippobayes.morphometry.template import register_round
 
     return register_round(layout, scan, round_, knots_mm, max_iterations)
+
+
+def later_round(layout: Layout, scans: list[str], round_: int, knots_mm: float) -> Record:
+    """One further iteration of each scan's registration. Each gets a record of its own.
+
+    They need not settle on a template that is about to move: the rounds go on until it stops.
+    """
+    for scan in scans:
+        step = partial(round_registration, layout, scan, round_, knots_mm, max_iterations=1)
+        run_step(round_record(layout, scan, round_), [], step)
+    return Record()
 
 
 def next_template(layout: Layout, round_: int) -> Record:

@@ -27,7 +27,6 @@ from hippobayes.registration.average import inverse_points, map_points, mean_war
 from hippobayes.registration.warp import Warp
 
 _FEWEST_SCANS = 2
-_LATER_ITERATIONS = 1
 _PURPOSE = "side {} of the study template"
 
 
@@ -45,10 +44,7 @@ def start_template(layout: Layout, training: Iterable[str]) -> Record:
 def register_round(
     layout: Layout, scan: str, round_: int, knots_mm: float, max_iterations: int
 ) -> Record:
-    """Register a scan's T1 regions to the last round's template, starting from its last warps.
-
-    Those need not settle on a template that is about to move: the rounds go on until it stops.
-    """
+    """Register a scan's T1 regions to the last round's template, starting from its last warps."""
     regions = read_regions(regions_path(layout, scan))
     template = read_regions(template_path(layout, round_ - 1))
     starts = _starts(layout, scan, round_ - 1)
@@ -58,7 +54,7 @@ def register_round(
             regions[hemi, "T1w"],
             template[hemi, "T1w"],
             knot_spacing=knots_mm,
-            max_iterations=max_iterations if round_ == 1 else _LATER_ITERATIONS,
+            max_iterations=max_iterations,
             **starts[hemi],
         )
         for hemi in HEMISPHERES

@@ -50,7 +50,7 @@ def smooth(
 
 
 def dilate(mask: BoolArray, voxel_size: float | FloatArray, radius: float) -> BoolArray:
-    """The voxels within `radius` mm of the `mask`, by a distance transform that looks no further."""
+    """The voxels within `radius` mm of `mask`, by a distance transform that looks no further."""
     squared = np.where(mask, np.float32(0), np.float32(np.inf))
     for axis, size in enumerate(np.broadcast_to(voxel_size, mask.ndim)):
         old = np.ascontiguousarray(np.moveaxis(squared, axis, 0))

@@ -11,17 +11,17 @@ from hippobayes.numerics.grid import Grid, Image
 from hippobayes.numerics.resampling import sample
 from hippobayes.subfields.model import Fit
 from hippobayes.subfields.posterior import Posterior
-from hippobayes.tissues.qc import Limit, judge
+from hippobayes.tissues.qc import Limit, at_least, judge
 from hippobayes.tissues.template import template_hippocampus
 
 # None fails the scan, since the other side's volumes stand.
 LIMITS = (
-    Limit("length", 0.8, -np.inf, "is too short: part of it may be missing or resected"),
+    at_least("length", 0.8, -np.inf, "is too short: part of it may be missing or resected"),
     Limit("fluid", 0.25, np.inf, "has fluid where the atlas has tissue"),
-    Limit("outline_dice", 0.75, -np.inf, "is badly fitted: the mesh and the outline disagree"),
+    at_least("outline_dice", 0.75, -np.inf, "is badly fitted: the mesh and the outline disagree"),
     Limit("outline_doubt", 0.9, np.inf, "has an uncertain outline"),
     Limit("residual", 0.75, np.inf, "is badly fitted: the atlas does not explain the scan"),
-    Limit("local_contrast", 2.8, -np.inf, "has too little contrast with the white matter"),
+    at_least("local_contrast", 2.8, -np.inf, "has too little contrast with the white matter"),
 )
 _SIDES = {"L": "left", "R": "right"}
 

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from hippobayes.tissues.qc import Limit, judge
+from hippobayes.tissues.qc import Limit, at_least, judge
 
 _NO_T2 = "it is not T2-weighted"
 _MOTION = "it is spoilt by motion"
 
 
 def _least(metric: str, least: float, complaint: str) -> Limit:
-    return Limit(f"t2_{metric}", least + 1e-9, least, complaint)
+    return at_least(f"t2_{metric}", least, least, complaint)
 
 
 def _most(metric: str, most: float, complaint: str) -> Limit:

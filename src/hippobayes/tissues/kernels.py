@@ -1,7 +1,7 @@
 """The loops over voxels of unified segmentation.
 
-`to_nodes` takes a point to node indices. The nodes hold a displacement (three channels, in template mm)
-and the log of the bias. The displaced point looks up the priors of the eight classes, and the
+`to_nodes` takes a point to node indices. The nodes hold a displacement (three channels, in template
+mm) and the log of the bias. The displaced point looks up the priors of the eight classes, and the
 corrected intensity looks up a table of their likelihoods, whose last row is for unmeasured voxels.
 Grids are C-contiguous float32, at least two voxels long, and constant beyond their faces.
 """

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
@@ -26,21 +27,23 @@ class Limit:
     warn: float
     fail: float
     complaint: str
+    is_least: bool = False  # lower values are past it
 
     def passed(self, value: float, limit: float) -> bool:
-        return not (value >= limit if self.fail < self.warn else value <= limit)
+        return not (value >= limit if self.is_least else value <= limit)
 
 
+at_least = partial(Limit, is_least=True)
 LIMITS = (
     Limit("voxel_mm", 1.55, 4, "the voxels are too coarse for the hippocampus"),
-    Limit("field_of_view_mm", 80, 40, "the image is too small to hold a brain"),
-    Limit("template_fit", 0.6, 0.55, "it does not look like a T1-weighted brain"),
-    Limit("contrast", 1.2, 0.4, "white matter is not clearly brighter than grey"),
+    at_least("field_of_view_mm", 80, 40, "the image is too small to hold a brain"),
+    at_least("template_fit", 0.6, 0.55, "it does not look like a T1-weighted brain"),
+    at_least("contrast", 1.2, 0.4, "white matter is not clearly brighter than grey"),
     Limit("ghosting", 0.1, np.inf, "white matter is rippled, as by motion or widespread disease"),
-    Limit("coverage_left", 0.98, 0.8, "the left hippocampus is cut off"),
-    Limit("coverage_right", 0.98, 0.8, "the right hippocampus is cut off"),
-    Limit("coverage_brain", 0.95, 0.6, "part of the brain is missing, so the ICV is in doubt"),
-    Limit("icv_mm3", 950_000, 500_000, "the ICV is implausibly small"),
+    at_least("coverage_left", 0.98, 0.8, "the left hippocampus is cut off"),
+    at_least("coverage_right", 0.98, 0.8, "the right hippocampus is cut off"),
+    at_least("coverage_brain", 0.95, 0.6, "part of the brain is missing, so the ICV is in doubt"),
+    at_least("icv_mm3", 950_000, 500_000, "the ICV is implausibly small"),
     Limit("icv_mm3", 2_200_000, 3_000_000, "the ICV is implausibly large"),
 )
 

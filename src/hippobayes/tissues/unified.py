@@ -44,15 +44,15 @@ RESOLUTIONS = (
     Resolution(15, samples=4, nodes=8, blur=2, wavelength=None),
     Resolution(10, samples=3, nodes=8, blur=1, wavelength=None),
     Resolution(25, samples=3, nodes=8, blur=2, wavelength=24),
-    Resolution(15, samples=2, nodes=4, blur=1, wavelength=16),
-    Resolution(20, samples=2, nodes=4, blur=0, wavelength=12),
+    Resolution(8, samples=2, nodes=4, blur=1, wavelength=16),
+    Resolution(14, samples=2, nodes=4, blur=0, wavelength=12),
 )
 # Weights of the energies, each integrated over mm³, against one observation per mm³.
 _MEMBRANE = 0.1
 _BENDING = 3.0  # mm²
 _BIAS_BENDING = 1e5  # mm⁴; a stiffer field cannot follow a 7 T scanner's
 _BIAS_WAVELENGTH_MM = 60
-_MOMENTUM = 0.5
+_MOMENTUM = 0.65
 _SOLVER_ITERATIONS = 6
 _CURVATURES = np.array([[3, 6, 7], [6, 4, 8], [7, 8, 5]])
 
