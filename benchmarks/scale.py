@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.scan import DEFAULT_SCAN, measure
 from hippobayes.io.bundled import bundled
 
 NO_WORK = "for f in {output}; do case $f in *.*) : >$f;; *) mkdir $f;; esac; done"
@@ -26,7 +27,7 @@ TIMED_SNAKEMAKE = (
     "atexit.register(lambda: print(time.process_time())); main()"
 )
 # The kind of run in which each function of pipeline/scheduling.py saves time.
-# That of `_fork_scripts` needs real scripts, and is in scan.py.
+# That of `_fork_scripts` needs real scripts: see `weigh_forks`.
 PATCHES = {
     "_drop_local_groups": "dry_run",
     "_look_for_each_script_once": "dry_run",
@@ -93,6 +94,15 @@ def weigh_patches(kind, subjects, target):
         print(f"{kind.__name__}, {subjects} subjects, {state}: {seconds:.1f} CPU s", flush=True)
 
 
+def weigh_forks():
+    """One real scan to its point estimates. The first run compiles the kernels."""
+    for patches in ([], ["_fork_scripts"], []):
+        with tempfile.TemporaryDirectory() as output:
+            command = [sys.executable, "-c", without(*patches) + TIMED_RUN, "run", DEFAULT_SCAN]
+            name = "one scan, " + ("without _fork_scripts" if patches else "with every patch")
+            measure(name, [*command, output, "--target", "map", "--cores", "1"])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, nargs=2, default=[100, 1000])
@@ -113,7 +123,9 @@ def main():
                 f"{seconds:.1f} CPU s, {1000 * each[-1]:.1f} ms a job",
                 flush=True,
             )
-    if not args.each_patch:
+    if args.each_patch:
+        weigh_forks()
+    else:
         print(f"ratio {each[0] / each[1]:.2f}")
 
 

@@ -15,6 +15,7 @@ from validation.common import LABELLED, ROOT, Workspace
 from validation.copies import copies
 from validation.killed_runs import killed
 from validation.known_volumes import boundary, grafts, phantoms
+from validation.long_chains import long_chains
 from validation.real_scans import heads, labelled
 from validation.t2_pairs import t2_pairs
 from validation.visits import surface, visits
@@ -26,6 +27,7 @@ CHECKS = {
         grafts,
         boundary,
         labelled,
+        long_chains,
         heads,
         pathology,
         visits,

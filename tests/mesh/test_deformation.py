@@ -50,6 +50,26 @@ def test_energy_and_gradient_match_the_plain_twin(sd, squeezed):
     np.testing.assert_allclose(gradient, phantoms.numerical_gradient(plain, parameters), atol=1e-3)
 
 
+def test_the_metric_sums_the_outer_products_of_each_points_gradient():
+    mesh, rng = small_mesh(0.5), np.random.default_rng(0)
+    points, likelihoods = rng.uniform(-3.9, 3.9, (12, 3)), rng.lognormal(size=(12, 3))
+    probabilities = rng.dirichlet(np.ones(3), len(mesh.reference))
+
+    def energy_of(chosen, tempering=1.0):
+        energy = MeshEnergy(mesh, points[chosen], mesh.at_rest(), tempering=tempering)
+        energy.likelihood.set_mixture(probabilities, likelihoods[chosen])
+        return energy
+
+    gradients = np.array([energy_of([n])(mesh.at_rest())[1] for n in range(len(points))])
+    local, smooth = np.split(gradients, [3 * len(mesh.free)], axis=1)
+    local, metric = local.reshape(len(points), -1, 3), energy_of(slice(None), 0.5).metric()
+    blocks = mesh.prior.curvature[mesh.free] + np.einsum("pva,pvb->vab", local, local) / 2
+    np.testing.assert_allclose(metric.blocks, blocks, atol=1e-4)
+    np.testing.assert_allclose(
+        metric.dense, np.eye(len(smooth.T)) + smooth.T @ smooth / 2, atol=1e-4
+    )
+
+
 def test_the_energy_given_the_displacements_is_a_slice_of_the_whole():
     mesh, rng = small_mesh(0.5), np.random.default_rng(0)
     energy = MeshEnergy(mesh, rng.uniform(-3.9, 3.9, (40, 3)), mesh.at_rest())

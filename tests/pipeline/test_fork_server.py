@@ -1,6 +1,7 @@
 """Jobs that start as forks, and the estimate of how much of a run is done."""
 
 import sys
+from functools import partial
 
 import pytest
 
@@ -45,3 +46,12 @@ def test_a_rules_first_jobs_correct_the_time_of_the_rest():
         shares.append(work.fraction)
     assert shares[-1] == pytest.approx(now / (50 * 40.1), rel=0.15)
     assert shares[4] < 0.6 * shares[-1]  # while the idle jobs were still thought to be work
+
+
+def test_compiling_in_a_rules_first_jobs_is_not_expected_of_the_rest():
+    job = Job("fit", None, 3.0, None, None, False)
+    work = Workload([job] * 30)
+    for step, now in ((work.start, 0.0), (partial(work.finish, job=job), 23.0)):
+        for number in range(2):
+            step(number, now=now)
+    assert work.fraction == pytest.approx(2 * 23 / (2 * 23 + 28 * 3))

@@ -1,6 +1,8 @@
 """Each patch of Snakemake's insides must still spare the calls that it was written to spare."""
 
 import pstats
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -46,3 +48,19 @@ def test_every_patch_still_applies(kind, tmp_path):
         )
         print(name, now, before)
         assert now < 0.8 * before, name
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="scripts are forked only on Linux")
+@pytest.mark.parametrize("patched", [True, False])
+def test_a_script_starts_with_the_libraries_imported(patched, tmp_path):
+    (tmp_path / "job.py").write_text(
+        "import sys; open('seen', 'w').write(str('numba' in sys.modules))"
+    )
+    (tmp_path / "Snakefile").write_text(
+        "from hippobayes.pipeline.scheduling import prepare_for_many_jobs\n"
+        "rule job:\n    output: 'seen'\n    script: 'job.py'\n"
+        + "prepare_for_many_jobs(workflow)\n"
+        * patched
+    )
+    subprocess.run([sys.executable, "-m", "snakemake", "--cores", "1"], cwd=tmp_path, check=True)
+    assert (tmp_path / "seen").read_text() == str(patched)

@@ -57,7 +57,7 @@ rule fit_mesh:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=700, minutes=1, seconds=3 + 2 * planned("t2")),
+        **needs(mem_mb=700, minutes=1, seconds=2 + 2 * planned("t2")),
     params:
         settings=settings_for(SubfieldSettings, config["subfields"], without=["masks"]),
         t2=planned("t2"),
@@ -80,7 +80,7 @@ rule point_estimate:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=900, minutes=1, seconds=2),
+        **needs(mem_mb=900, minutes=1),
     params:
         seed=config["seed"],
         code=code_hash("point_estimate.py"),
@@ -157,7 +157,7 @@ rule posterior:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=900, minutes=2, seconds=3),
+        **needs(mem_mb=900, minutes=2, seconds=2),
     params:
         methods=METHODS,
         sampling=SAMPLING,

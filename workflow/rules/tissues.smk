@@ -43,7 +43,7 @@ rule tissues:
     conda:
         ENVIRONMENT
     resources:
-        **needs(mem_mb=1200, minutes=2, seconds=8),
+        **needs(mem_mb=1200, minutes=2, seconds=6),
     params:
         settings=settings_for(
             TissueSettings, config["tissues"], without=["make_priors"]

@@ -40,7 +40,7 @@ _HEADERS: dict[int, tuple[Any, ...]] = {  # by their size
     540: (nib.Nifti2Header, nib.nifti2.Nifti2PairHeader),
 }
 _MINC = re.compile(r"\.mnc(\.gz)?$", re.IGNORECASE)
-_DAMAGE = (
+_DAMAGE: tuple[Any, ...] = (
     *(EOFError, zlib.error, isal_zlib.error, gzip.BadGzipFile),
     *(HeaderDataError, MGHError, KeyError, ValueError),
 )

@@ -19,30 +19,10 @@ from hippobayes.mesh import kernel_modes
 from hippobayes.mesh.energy import DeformationPrior, MixtureLikelihood, aligned_zeros, padded
 from hippobayes.mesh.geometry import face_neighbours, signed_volumes
 from hippobayes.mesh.modes import inner_vertices
+from hippobayes.mesh.vertex_pairs import AXIS_PAIRS, VertexPairs
 from hippobayes.numerics.simd import LANES
 
 CUSHION = 0.3
-_AXIS_PAIRS, _CORNER_PAIRS = np.triu_indices(3), np.triu_indices(4)
-
-
-@dataclass(frozen=True)
-class VertexPairs:
-    """The vertices that share a tetrahedron, as the upper triangle of a sparse matrix."""
-
-    first: IntArray  # (pairs,) ascending
-    second: IntArray  # (pairs,) at least `first`
-    starts: IntArray  # (vertices + 1,) where each vertex begins in `first`
-    of_tetrahedra: IntArray  # (tetrahedra, 10)
-
-    @classmethod
-    def of(cls, tetrahedra: IntArray, vertices: int) -> "VertexPairs":
-        a, b = (tetrahedra[:, corners].astype(np.int64) for corners in _CORNER_PAIRS)
-        keys, numbers = np.unique(
-            np.minimum(a, b) * vertices + np.maximum(a, b), return_inverse=True
-        )
-        first, second = np.divmod(keys, vertices)
-        starts = np.searchsorted(first, np.arange(vertices + 1))
-        return cls(first, second, starts, numbers.reshape(a.shape).astype(np.int32))
 
 
 @dataclass(frozen=True)
@@ -163,19 +143,12 @@ class MeshEnergy:
 
         Each free vertex has a block, and the amplitudes share one.
         """
-        pairs, sums = self.mesh.pairs, 0.0
-        for image in self.likelihood.images:
-            weights, slopes = image.sensitivities()
-            products = (weights[:, _CORNER_PAIRS[0]] * weights[:, _CORNER_PAIRS[1]]).ravel()
-            columns = np.arange(0, len(products) + 1, len(_CORNER_PAIRS[0]))
-            entries = products, pairs.of_tetrahedra.take(image.owners, axis=0).ravel(), columns
-            by_point = sparse.csc_array(entries, (len(pairs.first), len(weights)))
-            outer = slopes[:, _AXIS_PAIRS[0]] * slopes[:, _AXIS_PAIRS[1]]
-            sums = sums + image.tempering * (by_point @ outer)
+        pairs = self.mesh.pairs
+        sums = np.sum([pairs.information(image) for image in self.likelihood.images], axis=0)
         modes, alone = self.mesh.modes, pairs.first == pairs.second
         blocks, count = self.prior.curvature.copy(), modes.shape[1]
         dense = np.zeros((count, 3, count, 3))
-        for a, b, values in zip(*_AXIS_PAIRS, np.transpose(sums), strict=True):
+        for a, b, values in zip(*AXIS_PAIRS, sums.T, strict=True):
             blocks[pairs.first[alone], a, b] += values[alone]
             blocks[:, b, a] = blocks[:, a, b]
             entries = np.where(alone, values / 2, values), pairs.second, pairs.starts

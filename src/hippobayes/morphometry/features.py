@@ -32,9 +32,8 @@ class FeatureMap:
     def of(cls, warp: Warp, grey: Image | None) -> "FeatureMap":
         grid = inset(warp.grid, CROP_MM)
         x, y, z = (compact_axis(*basis) for basis in warp.knots.lattice(grid.positions()).bases)
-        to_grey, corners = np.eye(4), np.empty((0, 0, 0, 8), np.float32)
+        to_grey, corners = np.linalg.inv((grey or grid).affine), np.empty((0, 0, 0, 8), np.float32)
         if grey is not None:
-            to_grey = np.linalg.inv(grey.affine)
             cells = sliding_window_view(np.pad(grey.data, (0, 1), "edge"), (2, 2, 2))
             corners = np.array(cells, np.float32, order="C").reshape(*grey.data.shape, 8)
         matrices = to_grey @ grid.affine, to_grey[:3, :3] @ grid.directions

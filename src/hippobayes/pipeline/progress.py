@@ -13,6 +13,7 @@ from hippobayes.pipeline.study import Study
 # Snakemake catches Ctrl-C and SIGTERM itself, and tells of them only in these words.
 _INTERRUPTED = ("Terminating processes on user request", "Will exit after finishing currently")
 _TRUST_SECONDS = 5.0  # of measured work, which weigh as much as what a rule declares
+_COMPILING_SECONDS = 25  # a rule's first jobs may take this much longer than its others
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,20 @@ class Workload:
         self._done: dict[str, float] = defaultdict(float)
         self._taken: dict[str, float] = defaultdict(float)
         self._starts: dict[int, float] = {}
+        self._warm: dict[str, float] = {}  # when each rule's first job ended
+        self._once = 0.0  # seconds put down to compiling
 
     def start(self, number: int, now: float) -> None:
         self._starts[number] = now
 
     def finish(self, number: int, job: Job, now: float) -> None:
         """A job that was part of a cluster's group has no start, and counts as expected."""
+        start, once = self._starts.pop(number, now - job.seconds), 0.0
+        if start < self._warm.setdefault(job.rule, now):
+            once = min(max(now - start - job.seconds, 0), _COMPILING_SECONDS)
         self._done[job.rule] += job.seconds
-        self._taken[job.rule] += now - self._starts.pop(number, now - job.seconds)
+        self._taken[job.rule] += now - start - once
+        self._once += once
 
     @property
     def fraction(self) -> float:
@@ -50,7 +57,7 @@ class Workload:
             done = self._done[rule]
             own = (self._taken[rule] + pace * _TRUST_SECONDS) / (done + _TRUST_SECONDS)
             left += max(total - done, 0) * own
-        return taken / (taken + left) if left > 1e-6 else 1.0
+        return 1 - left / (taken + self._once + left) if left > 1e-6 else 1.0
 
 
 class Listener(Protocol):

@@ -7,9 +7,9 @@ voxels, and takes each voxel of the fixed image to its match in the moving one.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from hippobayes.arrays import FloatArray
+from hippobayes.numerics.filters import smooth
 from hippobayes.numerics.interpolation import sample_linear
 
 STEP_BLUR = 1.25  # SD in voxels, of each step
@@ -48,13 +48,8 @@ def pull(image: FloatArray, indices: FloatArray) -> FloatArray:
 
 
 def blurred(image: FloatArray, sd: float) -> FloatArray:
-    """A Gaussian blur of the last three axes. Matrix products beat a sliding filter here."""
-    x, y, z = (
-        ndimage.gaussian_filter1d(np.eye(length, dtype=np.float32), sd, axis=0, mode="nearest")
-        for length in image.shape[-3:]
-    )
-    image = y @ (image @ z.T)
-    return (x @ image.reshape(*image.shape[:-2], -1)).reshape(image.shape)
+    """A Gaussian blur of the last three axes."""
+    return smooth(image, sd, first=image.ndim - 3, mode="nearest")
 
 
 def jacobian_determinant(positions: FloatArray, fourth_order: bool = False) -> FloatArray:

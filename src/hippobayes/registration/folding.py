@@ -51,8 +51,8 @@ class FoldBarrier:
         total = squeezing(planes.reshape(flat), self.x, ONSET, gradient.reshape(flat))
         if total in (0, np.inf):
             return total, np.zeros_like(coefficients)
-        rows = (self.y.swapaxes(1, 2)[:, None] @ gradient).reshape(3, 3 * nx * ny, -1)
-        world = self.to_axes.T @ (rows @ self.z).sum(axis=0).reshape(nx, 3, -1)
+        by_rows = (self.y.swapaxes(1, 2)[:, None] @ gradient).reshape(3, 3 * nx * ny, -1)
+        world = self.to_axes.T @ (by_rows @ self.z).sum(axis=0).reshape(nx, 3, -1)
         weight = _STRENGTH / _POINTS_PER_CELL**3
         return weight * total, weight * world.swapaxes(0, 1).reshape(coefficients.shape)
 

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from hippobayes.arrays import Array, FloatArray
@@ -14,6 +13,7 @@ from hippobayes.atlas.model import MIRROR
 from hippobayes.errors import InputError
 from hippobayes.io.images import Image
 from hippobayes.io.layout import HEMISPHERES
+from hippobayes.numerics.interpolation import sample_linear
 from hippobayes.seeds import random_stream
 from hippobayes.simulate.fields import Placement, SmoothField
 from hippobayes.simulate.phantom import Phantom, default_phantom, sample_extended
@@ -103,7 +103,7 @@ def _head_signal(head: Image, nodes: FloatArray) -> FloatArray:
     """`head` on the scan's grid, given the template mm (x, y, z, 3) of the coarse nodes."""
     indices = apply_affine(np.linalg.inv(head.affine), nodes)
     fine = np.stack([_upsample(indices[..., axis]) for axis in range(3)])
-    return ndimage.map_coordinates(head.data, fine, order=1, mode="nearest")
+    return sample_linear(head.data, fine)
 
 
 def _paint(

@@ -24,7 +24,7 @@ ANALYSES = (
         runs_unasked=always,
         scan_steps=("map",),
         gives_volumes=True,
-        cost=lambda config: Cost(cpu_seconds=10, megabytes=7),
+        cost=lambda config: Cost(cpu_seconds=7, megabytes=7),
     ),
     Analysis(
         "volumes",

@@ -11,7 +11,7 @@ ANALYSES = (
         runs_unasked=always,
         scan_steps=("conform", "tissues"),
         gives_volumes=True,
-        cost=lambda config: Cost(cpu_seconds=8, megabytes=9),
+        cost=lambda config: Cost(cpu_seconds=6, megabytes=9),
     ),
     Analysis(
         "tissue_priors",

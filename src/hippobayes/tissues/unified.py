@@ -185,8 +185,15 @@ def _expect(
     """The E-step, with the node sums as (sums, x, y, z) per mm³."""
     to_priors = np.linalg.inv(priors.affine) @ warp.lattice
     shares, sums = kernels.expect(
-        *(samples.points, samples.values, samples.volumes, warp.to_nodes),
-        *(nodes, warp.spacing, priors.data, to_priors, tables),
+        samples.points,
+        samples.values,
+        samples.volumes,
+        warp.to_nodes,
+        nodes,
+        warp.spacing,
+        priors.data,
+        to_priors,
+        tables,
     )
     return shares, np.divide(np.moveaxis(sums, -1, 0), warp.spacing**3, order="C")
 

@@ -99,8 +99,8 @@ def unfold(displacement: FloatArray, spacing: float) -> FloatArray:
     """Smooth the field wherever it squeezes a cell nearly flat, until it does so nowhere."""
     displacement = np.array(displacement, np.float32, order="C")
     shape, by_node = displacement.shape[1:], displacement.reshape(3, -1)
-    corners = np.ravel_multi_index(tuple(np.indices((2, 2, 2)).reshape(3, -1)), shape)
-    around = np.ravel_multi_index(tuple(np.indices((3, 3, 3)).reshape(3, -1)), shape) - corners[-1]
+    numbers = np.arange(by_node.shape[1]).reshape(shape)
+    corners, around = numbers[:2, :2, :2].ravel(), numbers[:3, :3, :3].ravel() - numbers[1, 1, 1]
     inner = np.pad(np.ones(np.subtract(shape, 2), bool), 1).ravel()
     for _ in range(50):
         shortfall = 2 - kernels.cell_determinants(displacement, spacing) / SMALLEST_JACOBIAN
@@ -108,8 +108,8 @@ def unfold(displacement: FloatArray, spacing: float) -> FloatArray:
             break
         cells = np.unravel_index(np.flatnonzero(shortfall > 0), shortfall.shape)
         weights = np.zeros(len(inner), np.float32)
-        nodes = np.ravel_multi_index(cells, shape)[:, None] + corners
-        np.maximum.at(weights, nodes, np.minimum(shortfall[cells], 1)[:, None])
+        touched = numbers[cells][:, None] + corners
+        np.maximum.at(weights, touched, np.minimum(shortfall[cells], 1)[:, None])
         nodes = np.flatnonzero((weights > 0) & inner)
         means = by_node[:, nodes[:, None] + around].mean(axis=2)
         by_node[:, nodes] += weights[nodes] * (means - by_node[:, nodes])
