@@ -8,7 +8,7 @@ from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.morphometry.regions import MARGIN_MM, SIZE_MM, Regions, inset
-from hippobayes.numerics.grid import Grid, transform
+from hippobayes.numerics.grid import Grid, points_in, transform
 from hippobayes.numerics.interpolation import sample_coordinates
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
@@ -23,9 +23,7 @@ _MOST_MISSING = 0.1  # of the hippocampus
 
 def hippocampus_points(template: Template) -> dict[str, FloatArray]:
     """For each hemisphere, (3, n) points of the template's hippocampus, mm."""
-    likely = template.hippocampus.data > _LIKELY
-    indices = np.array(np.unravel_index(np.flatnonzero(likely), likely.shape), float)
-    points = transform(template.hippocampus.affine, indices)
+    points = points_in(template.hippocampus.data > _LIKELY, template.hippocampus.affine).T
     return {"L": points[:, points[0] < 0], "R": points[:, points[0] > 0]}
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from nibabel.affines import apply_affine
 
-from hippobayes.arrays import Array, FloatArray, IntArray
+from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,17 @@ def grid_points(shape: tuple[int, ...], affine: FloatArray) -> FloatArray:
     # Whole rows at a time: NumPy is slow along an axis of three.
     rows = np.tile(x + affine[:3, 3], len(z))[:, None] + (y[:, None] + z).reshape(len(y), z.size)
     return rows.reshape(*shape[:3], 3)
+
+
+def points_in(mask: BoolArray, affine: FloatArray) -> FloatArray:
+    """(n, 3) mm: the voxels of a 3D `mask`, in C order. NumPy's `argwhere` is many times slower."""
+    return Grid(mask.shape, affine).points_at(np.flatnonzero(mask))
+
+
+def bounding_box(mask: BoolArray, margin: int = 0) -> tuple[slice, ...]:
+    """The smallest box that holds a 3D mask, which must not be empty, and a margin of voxels."""
+    spans = (np.flatnonzero(mask.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1)))
+    return tuple(slice(max(int(s[0]) - margin, 0), int(s[-1]) + 1 + margin) for s in spans)
 
 
 def to_indices(affine: FloatArray, points: FloatArray) -> FloatArray:

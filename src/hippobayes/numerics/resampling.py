@@ -48,8 +48,9 @@ def sample_measured(image: Image, points: FloatArray) -> FloatArray:
     first = np.clip(np.floor(indices.min(axis=1)).astype(int), 0, np.array(image.data.shape) - 1)
     last = np.maximum(np.ceil(indices.max(axis=1)).astype(int), first)
     crop = image.data[tuple(slice(a, b + 1) for a, b in zip(first, last, strict=True))]
+    indices = (indices - (first[:, None] - 1)).astype(np.float32)
     sums, shares = (
-        sample_linear(np.pad(a, 1), indices - first[:, None] + 1)
+        sample_linear(np.pad(a, 1), indices)
         for a in (np.nan_to_num(crop), np.isfinite(crop).astype(np.float32))
     )
     return np.divide(sums, shares, out=np.full_like(sums, np.nan), where=shares >= 0.5)

@@ -8,10 +8,11 @@ from nibabel.affines import apply_affine, from_matvec
 from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
 from scipy import ndimage
 
-from hippobayes.arrays import Array, BoolArray, FloatArray
+from hippobayes.arrays import Array, FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.archive import ArchiveFormat
 from hippobayes.io.images import Image, StoredScan
+from hippobayes.numerics.grid import bounding_box
 from hippobayes.numerics.resampling import resample_axis
 
 FINEST_VOXEL_MM = 0.78  # finer axes are resampled to 1 mm
@@ -43,7 +44,7 @@ def conform(scan: StoredScan) -> Conformed:
 def write_conformed(path: Path, scan: Conformed) -> None:
     """Store the box of measured voxels alone, in 16 bits."""
     data = scan.image.data
-    box = _bounding_box(np.isfinite(data))
+    box = bounding_box(np.isfinite(data))
     levels = np.nan_to_num(np.rint(data[box] * _LEVELS), nan=_UNMEASURED).astype(np.uint16)
     arrays = {"levels": levels, "affine": scan.image.affine, "native_affine": scan.native_affine}
     corner = [side.start for side in box]
@@ -59,12 +60,6 @@ def read_conformed(path: Path) -> Conformed:
     data[box] = np.where(levels == _UNMEASURED, np.nan, levels.astype(np.float32) / _LEVELS)
     image = Image(data, stored.arrays["affine"])
     return Conformed(image, tuple(header["native_shape"]), stored.arrays["native_affine"])
-
-
-def _bounding_box(mask: BoolArray) -> tuple[slice, ...]:
-    """The smallest box that holds all of a 3D mask, which must not be empty."""
-    spans = (np.flatnonzero(mask.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1)))
-    return tuple(slice(int(span[0]), int(span[-1]) + 1) for span in spans)
 
 
 def crop(image: Image, points: FloatArray, margin_mm: float) -> Image:

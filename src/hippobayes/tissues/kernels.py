@@ -24,7 +24,6 @@ from hippobayes.numerics.simd import (
     make_quad,
     quad_sums,
     store,
-    total,
 )
 
 CLASSES = 8
@@ -223,17 +222,29 @@ def classify(
     """
     corrected = np.empty(data.shape, np.float32)
     posterior = np.empty((*data.shape, 3), np.float32)
-    for i, j, k in np.ndindex(data.shape):
-        point = _apply(to_nodes, i, j, k)
-        local = _at_nodes(nodes, _cell(nodes.shape, point))
-        corrected[i, j, k] = data[i, j, k] * np.exp(-lane(local, 3))
-        row, above = _bin(corrected[i, j, k], tables.shape[1])
-        there = _displaced(to_priors, point, local, spacing)
-        prior = _prior(priors, _cell(priors.shape, there))[0]
-        within = min(max(there[2] + 1, 0), 1)  # the spinal canal goes on below the template
-        scale = within / total(prior * _look_up(tables, 3, row, above))
-        for tissue in range(3):
-            posterior[i, j, k, tissue] = scale * total(prior * _look_up(tables, tissue, row, above))
+    looked_up = np.empty((data.shape[2], 4), np.float32)
+    for i, j in np.ndindex(data.shape[:2]):  # a row at a time, in the stages of `expect`
+        for k in range(data.shape[2]):
+            point = _apply(to_nodes, i, j, k)
+            local = _at_nodes(nodes, _cell(nodes.shape, point))
+            x, y, z = _displaced(to_priors, point, local, spacing)
+            store(looked_up, 4 * k, make_quad(x, y, z, lane(local, 3)))
+        for k in range(data.shape[2]):
+            corrected[i, j, k] = data[i, j, k] * np.exp(-looked_up[k, 3])
+        for k in range(data.shape[2]):
+            row, above = _bin(corrected[i, j, k], tables.shape[1])
+            there = looked_up[k, 0], looked_up[k, 1], looked_up[k, 2]
+            prior = _prior(priors, _cell(priors.shape, there))[0]
+            parts = quad_sums(
+                _folded(prior * _look_up(tables, 0, row, above)),
+                _folded(prior * _look_up(tables, 1, row, above)),
+                _folded(prior * _look_up(tables, 2, row, above)),
+                _folded(prior * _look_up(tables, 3, row, above)),
+            )
+            within = min(max(there[2] + 1, 0), 1)  # the spinal canal goes on below the template
+            parts = parts * within / lane(parts, 3)
+            for tissue in range(3):
+                posterior[i, j, k, tissue] = lane(parts, tissue)
     return corrected, posterior
 
 

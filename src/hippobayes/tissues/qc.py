@@ -12,6 +12,7 @@ from hippobayes.arrays import FloatArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.numerics.filters import dilate, smooth
+from hippobayes.numerics.grid import bounding_box, points_in
 from hippobayes.numerics.resampling import coarsen, sample
 from hippobayes.tissues.fit import TissueFit
 from hippobayes.tissues.template import Template
@@ -74,9 +75,7 @@ def fit_metrics(fit: TissueFit, template: Template) -> dict[str, float]:
     grid = head.counts.affine
     brain = np.argwhere(head.gm.data + head.wm.data > 0.8)
     cavity = np.argwhere(head.intracranial.data > 0.5)
-    hippocampus = apply_affine(
-        template.hippocampus.affine, np.argwhere(template.hippocampus.data > 0.5)
-    )
+    hippocampus = points_in(template.hippocampus.data > 0.5, template.hippocampus.affine)
     seen = sample(scan, fit.to_scan(apply_affine(grid, cavity)), outside=np.nan)
     known = np.isfinite(seen)
     expected = head.t1.data[tuple(cavity[known].T)]
@@ -104,10 +103,13 @@ def ghosting(fit: TissueFit) -> float:
 
     Motion leaves them. Noise is finer and the bias field coarser, and a median passes over lesions.
     """
-    scan, size = np.nan_to_num(fit.corrected.data), fit.corrected.voxel_size
+    scan, size = fit.corrected.data, fit.corrected.voxel_size
     white = ndimage.uniform_filter(fit.probabilities.data[..., 1], np.rint(3 / size).clip(1)) > 0.5
-    deep = ndimage.minimum_filter(white, 2 * np.rint(4 / size).astype(int) + 1)
-    fine, coarse = (smooth(scan, sd / size, truncate=2.5) for sd in (0.8, 1.6))
+    if not white.any():
+        return 0.0
+    box = bounding_box(white, margin=2)
+    deep = ndimage.minimum_filter(white[box], 2 * np.rint(4 / size).astype(int) + 1)
+    fine, coarse = (smooth(np.nan_to_num(scan[box]), sd / size, truncate=2.5) for sd in (0.8, 1.6))
     ripples = (fine - coarse)[deep]
     spread = 1.48 * np.median(np.abs(ripples - np.median(ripples))) if deep.any() else 0.0
     return float(spread / max(fit.means[1] - fit.means[0], 1e-6))

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from hippobayes.arrays import Array, FloatArray
 from hippobayes.io.bundled import bundled
 from hippobayes.io.images import Image, read_image
+from hippobayes.numerics.grid import points_in
 
 # The first six are SPM's, in its order. The last two are split from grey matter and CSF.
 CLASSES = ("gm", "wm", "csf", "bone", "soft", "air", "deep", "ventricles")
@@ -108,7 +108,7 @@ def load_template() -> Template:
 def template_hippocampus(hemi: str) -> FloatArray:
     """(n, 3) template mm, spread evenly over it."""
     chance = bundled_image("hippocampus")
-    points = apply_affine(chance.affine, np.argwhere(chance.data > 127))
+    points = points_in(chance.data > 127, chance.affine)
     return points[(points[:, 0] < 0) == (hemi == "L")]
 
 

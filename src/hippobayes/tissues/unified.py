@@ -16,7 +16,7 @@ from hippobayes.arrays import FloatArray, IntArray
 from hippobayes.errors import ScanError
 from hippobayes.io.images import Image
 from hippobayes.numerics.filters import filter_axes, smooth
-from hippobayes.numerics.grid import Grid
+from hippobayes.numerics.grid import Grid, bounding_box, points_in
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues import kernels
 from hippobayes.tissues.conform import crop
@@ -140,9 +140,9 @@ def _sample(image: Image, warp: TemplateWarp, region: Image, spacing: float) -> 
 
 def _within_reach(grid: Grid, warp: TemplateWarp, region: Image) -> IntArray:
     """The voxels that the warp's largest displacement could bring into the region's box."""
-    inside = np.array(np.nonzero(region.data))
+    ends = np.array([(side.start, side.stop - 1) for side in bounding_box(region.data > 0)])
     reach = np.linalg.norm(warp.displacement, axis=0).max() / region.voxel_size + 1
-    low, high = inside.min(axis=1) - reach, inside.max(axis=1) + reach
+    low, high = ends[:, 0] - reach, ends[:, 1] + reach
     to_region = np.linalg.inv(region.affine) @ warp.matrix @ grid.affine
     indices = Grid(grid.shape, to_region).coordinates(np.float32).reshape(3, -1)
     return np.flatnonzero(((indices >= low[:, None]) & (indices <= high[:, None])).all(axis=0))
@@ -155,7 +155,7 @@ def _add_hippocampi(
     chance = template.hippocampus
     spread = _blurred(Image(chance.data[::2, ::2, ::2], template.sparse.counts.affine), 5)
     focus = Image((50 * spread.data - 0.5).clip(0, 1), spread.affine)
-    extent = warp.to_scan(apply_affine(focus.affine, np.argwhere(focus.data > 0)))
+    extent = warp.to_scan(points_in(focus.data > 0, focus.affine))
     dense = _sample(crop(image, extent, margin_mm=3), warp, focus, 0)
     others = samples.volumes * (1 - sample(focus, warp.to_template(samples.points)))
     return Samples(

@@ -8,6 +8,7 @@ from nibabel.affines import apply_affine
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.io.images import Image
+from hippobayes.numerics.grid import points_in
 from hippobayes.numerics.resampling import sample
 from hippobayes.tissues.fit import TissueFit
 
@@ -55,7 +56,7 @@ def _ratio(
 def _within(fit: TissueFit, mask: Image) -> tuple[FloatArray, FloatArray, BoolArray]:
     """For the voxels near the mask: probabilities, the share inside it, and whether on the left."""
     grid = fit.probabilities
-    extent = fit.to_scan(apply_affine(mask.affine, np.argwhere(mask.data)))
+    extent = fit.to_scan(points_in(mask.data > 0, mask.affine))
     extent = apply_affine(np.linalg.inv(grid.affine), extent)
     margin = 4 * mask.voxel_size.max() / grid.voxel_size
     low = (extent.min(axis=0) - margin).clip(0, grid.data.shape[:3]).astype(int)

@@ -85,7 +85,8 @@ class TemplateWarp:
         return np.ascontiguousarray(np.moveaxis(self.displacement, 0, -1))
 
     def _displace(self, field: FloatArray, moved: FloatArray) -> FloatArray:
-        return kernels.interpolate(field, np.ascontiguousarray(to_indices(self.lattice, moved)))
+        indices = np.ascontiguousarray(to_indices(self.lattice, moved))
+        return kernels.interpolate(field.astype(np.float32, copy=False), indices)
 
 
 def jacobians(displacement: FloatArray, spacing: float) -> FloatArray:
