@@ -36,6 +36,13 @@ def test_a_job_has_the_libraries_and_nothing_of_earlier_jobs(run, tmp_path, monk
     assert (tmp_path / "ended").exists()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="scripts are forked only on Linux")
+def test_a_job_finds_the_kernels_loaded_that_an_earlier_one_used(run):
+    start = "import numpy as np; from hippobayes.numerics import interpolation as i\n"
+    assert run(start + "i.sample_linear(np.ones((2, 2, 2)), np.zeros((3, 1)))") == 0
+    assert run(start + "assert i._sample_linear.signatures") == 0
+
+
 def test_a_rules_first_jobs_correct_the_time_of_the_rest():
     jobs = [Job(rule, None, 10.0, None, None, False) for rule in ["slow", "idle"] * 50]
     work, now, taken = Workload(jobs), 0.0, {"slow": 40.0, "idle": 0.1}

@@ -1,3 +1,5 @@
+from collections import deque
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +10,7 @@ from scipy import ndimage, stats
 from hippobayes.tissues import kernels
 from hippobayes.tissues.fields import SmoothBasis
 from hippobayes.tissues.mixture import LEVELS, TissueMixture
+from hippobayes.tissues.unified import Resolution, _step_shares
 from hippobayes.tissues.warp import TemplateWarp, jacobians, unfold
 
 SPACING = 4.0
@@ -148,3 +151,14 @@ def test_a_cells_determinant_is_the_lesser_of_two_opposite_corners():
     ]
     found = kernels.cell_determinants(field, SPACING)
     np.testing.assert_allclose(found, np.minimum(*corners), atol=1e-5)
+
+
+@pytest.mark.parametrize(("stops_after", "full_steps"), [(0, 4), (10, 14), (99, 30)])
+def test_a_resolution_goes_on_while_the_warp_moves(stops_after, full_steps):
+    resolution = Resolution(30, 2, 8, 0, 12, settled=0.15, shrinking=3)
+    recent, shares = deque([TemplateWarp.affine(np.eye(4), 8)], maxlen=5), []
+    for share in _step_shares(resolution, recent):
+        moved = recent[-1].displacement + 0.2 * (len(shares) < stops_after)
+        recent.append(TemplateWarp(np.eye(4), moved))
+        shares.append(share)
+    assert shares == [1] * full_steps + [0.75, 0.5, 0.25]

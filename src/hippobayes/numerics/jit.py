@@ -18,6 +18,7 @@ from numba.core.registry import cpu_target
 from hippobayes.imports import content_hash, imported_files
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_kernels: list[Any] = []
 
 
 def cached_njit(**options: Any) -> Callable[[Function], Function]:
@@ -27,9 +28,17 @@ def cached_njit(**options: Any) -> Callable[[Function], Function]:
         dispatcher: Any = njit(**options)(function)
         if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
             dispatcher._cache = _KernelCache(function)
+            _kernels.append(dispatcher)
         return dispatcher
 
     return compiled
+
+
+def load_compiled() -> None:
+    """Load each imported kernel that is in the cache, so that later forks need not each do so."""
+    for kernel in _kernels:
+        for signature, *_ in kernel._cache._cache_file._load_index():
+            kernel.compile(signature)
 
 
 class _KernelCache(FunctionCache):

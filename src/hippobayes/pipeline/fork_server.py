@@ -67,6 +67,7 @@ def _serve() -> None:
         path, folder, environment = json.loads(line)
         for name in (name for script, name in _ALSO_FOR.items() if path.endswith(script)):
             importlib.import_module(name)
+        _load_kernels()
         ended, held = os.pipe()  # readable once the job, which holds it open, has gone
         if (job := os.fork()) == 0:
             requests.close()
@@ -86,9 +87,18 @@ def _preload() -> None:
     for name in _PRELOADED:
         importlib.import_module(name)
     cpu_target.target_context.refresh()  # what numba does on loading its first kernel
-    gc.freeze()  # or a job's collector would touch, and so copy, every page
+    gc.freeze()
     gc.set_threshold(10_000)
     gc.enable()
+
+
+def _load_kernels() -> None:
+    """Those that earlier jobs have compiled. If the cache is damaged, the job will tell of it."""
+    from hippobayes.numerics.jit import load_compiled
+
+    with suppress(Exception):
+        load_compiled()
+    gc.freeze()  # or a job's collector would touch, and so copy, every page
 
 
 def _run(path: str, folder: str, environment: dict[str, str]) -> NoReturn:

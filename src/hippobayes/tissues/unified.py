@@ -2,10 +2,12 @@
 
 A voxel at x with intensity y has the likelihood Σ_k prior_k(warp(x)) · p_k(y / bias(x)) / bias(x).
 Each pass over a sample of the voxels gives the EM step of the mixture and a Gauss-Newton step of
-the bias and of the warp. The number of passes is fixed, so that nearly equal scans take nearly
-equal paths.
+the bias and of the warp. Each resolution of the warp goes on until it has settled, which takes
+several times as long in a head with huge ventricles.
 """
 
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,12 +32,14 @@ from hippobayes.tissues.warp import TemplateWarp, unfold
 class Resolution:
     """Lengths are in mm."""
 
-    passes: int
+    passes: int  # at most
     samples: float  # between sampled voxels
     nodes: int  # between nodes
     blur: float  # SD of a Gaussian on the priors
     wavelength: float | None  # the warp's shortest; None fits the affine
     moves: bool = True  # False fits the bias and the mixture alone
+    settled: float = 0.0  # the RMS movement in `_SETTLING_PASSES` below which it ends
+    shrinking: int = 0  # further passes whose steps shrink, to average out jitter at sharp edges
 
 
 RESOLUTIONS = (
@@ -43,16 +47,17 @@ RESOLUTIONS = (
     Resolution(10, samples=4, nodes=8, blur=2, wavelength=None, moves=False),
     Resolution(15, samples=4, nodes=8, blur=2, wavelength=None),
     Resolution(10, samples=3, nodes=8, blur=1, wavelength=None),
-    Resolution(25, samples=3, nodes=8, blur=2, wavelength=24),
-    Resolution(8, samples=2, nodes=4, blur=1, wavelength=16),
-    Resolution(14, samples=2, nodes=4, blur=0, wavelength=12),
+    Resolution(70, samples=3, nodes=8, blur=2, wavelength=24, settled=0.2),
+    Resolution(30, samples=2, nodes=4, blur=1, wavelength=16, settled=0.17),
+    Resolution(30, samples=2, nodes=4, blur=0, wavelength=12, settled=0.15, shrinking=5),
 )
 # Weights of the energies, each integrated over mm³, against one observation per mm³.
 _MEMBRANE = 0.1
 _BENDING = 3.0  # mm²
 _BIAS_BENDING = 1e5  # mm⁴; a stiffer field cannot follow a 7 T scanner's
 _BIAS_WAVELENGTH_MM = 60
-_MOMENTUM = 0.65
+_MOMENTUM = 0.5
+_SETTLING_PASSES = 4
 _SOLVER_ITERATIONS = 6
 _CURVATURES = np.array([[3, 6, 7], [6, 4, 8], [7, 8, 5]])
 
@@ -203,8 +208,8 @@ def _run_resolution(
 ) -> HeadModel:
     shape = model.log_bias.shape[1:]
     bias_basis = SmoothBasis.over(shape, resolution.nodes, _BIAS_WAVELENGTH_MM, clamped=False)
-    previous = model.warp
-    for remaining in range(resolution.passes, 0, -1):
+    recent = deque([model.warp], maxlen=_SETTLING_PASSES + 1)
+    for share in _step_shares(resolution, recent):
         warp, tables = model.warp, model.mixture.fitting_tables()
         shares, sums = _expect(warp, model.node_table(), samples, priors, tables)
         if not resolution.moves:
@@ -212,11 +217,22 @@ def _run_resolution(
         elif resolution.wavelength is None:
             moved = _step_affine(warp, sums)
         else:
-            # The last steps shrink, which averages out the jitter that sharp edges cause.
-            moved = _step_warp(warp, previous, sums, resolution.wavelength, min(remaining / 6, 1))
+            previous = recent[-2] if len(recent) > 1 else warp
+            moved = _step_warp(warp, previous, sums, resolution.wavelength, share)
         log_bias = _step_bias(model.log_bias, sums, bias_basis)
-        model, previous = HeadModel(moved, log_bias, model.mixture.refit(shares)), warp
+        model = HeadModel(moved, log_bias, model.mixture.refit(shares))
+        recent.append(moved)
     return model
+
+
+def _step_shares(resolution: Resolution, recent: Sequence[TemplateWarp]) -> Iterator[float]:
+    """How much of its step each pass takes. The caller keeps the `recent` warps up to date."""
+    for _ in range(resolution.passes):
+        yield 1.0
+        movement = recent[-1].displacement - recent[0].displacement
+        if len(recent) > _SETTLING_PASSES and 3 * np.mean(movement**2) < resolution.settled**2:
+            break
+    yield from (left / (resolution.shrinking + 1) for left in range(resolution.shrinking, 0, -1))
 
 
 def _step_warp(
