@@ -1,13 +1,14 @@
 """Saving the study's figures as SVG, and showing those same files in the report."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hippobayes.io.atomic import write_text
 from hippobayes.io.layout import Layout
@@ -15,6 +16,10 @@ from hippobayes.report.blocks import Drawing
 from hippobayes.report.pages import data_url
 from hippobayes.report.palette import VERMILION
 from hippobayes.report.paths import figure_folder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _STYLE = {
     "font.size": 9.5,
@@ -60,13 +65,19 @@ def open_gallery(layout: Layout | None, simulated: bool) -> Iterator[Gallery]:
         yield Gallery(layout, simulated)
 
 
+def new_figure(inches: tuple[float, float]) -> Figure:
+    from matplotlib.figure import Figure  # slow to import, and a report of one scan has none
+
+    return Figure(inches, layout="constrained")
+
+
 def panels(
     count: int, across: int, size: tuple[float, float], *, shared: bool = False
 ) -> tuple[Figure, list[Axes]]:
     """`count` axes of about `size` inches each, at most `across` in a row."""
     rows = -(-count // across)
     columns = -(-count // rows)
-    figure = Figure(figsize=(size[0] * columns + 0.3, size[1] * rows + 0.3), layout="constrained")
+    figure = new_figure((size[0] * columns + 0.3, size[1] * rows + 0.3))
     axes = list(figure.subplots(rows, columns, squeeze=False, sharey=shared).flat)
     for spare in axes[count:]:
         spare.remove()

@@ -1,13 +1,14 @@
 """Weight maps on the template, and one person's features."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from nibabel.affines import apply_affine
 from PIL import Image as Picture
 
@@ -15,8 +16,13 @@ from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
 from hippobayes.morphometry.draws import FeatureDraws
 from hippobayes.report import slices
+from hippobayes.report.gallery import new_figure
 from hippobayes.report.slices import Plane
 from hippobayes.tissues.template import Template
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLOURS = colormaps["RdBu_r"]
 _SIZES_MM = {"coronal": (164, 150), "axial": (164, 196), "sagittal": (196, 150)}
@@ -28,9 +34,7 @@ def weight_maps(weights: Mapping[str, Image], template: Template) -> Figure:
     """A column for each map, cut through the left hippocampus and scaled to its largest weight."""
     planes = _planes(template)
     heights = [plane.size_mm[1] / plane.size_mm[0] for plane in planes]
-    figure = Figure(
-        figsize=(1.75 * len(weights) + 0.9, 1.75 * sum(heights) + 0.6), layout="constrained"
-    )
+    figure = new_figure((1.75 * len(weights) + 0.9, 1.75 * sum(heights) + 0.6))
     axes = figure.subplots(len(planes), len(weights), squeeze=False, height_ratios=heights)
     brain = Image(template.t1.data * template.intracranial.data, template.t1.affine)
     for row, plane in zip(axes, planes, strict=True):
@@ -49,7 +53,7 @@ def weight_maps(weights: Mapping[str, Image], template: Template) -> Figure:
 
 def feature_example(rows: Mapping[str, tuple[Image, Image, FeatureDraws]]) -> Figure:
     """For each kind of feature: a template, a scan, and the scan's features."""
-    figure = Figure(figsize=(11, 2.3 * len(rows)), layout="constrained")
+    figure = new_figure((11, 2.3 * len(rows)))
     axes = figure.subplots(len(rows), 4, squeeze=False, width_ratios=[2, 2, 2.3, 1.5])
     for row, (kind, (template, scan, features)) in zip(axes, rows.items(), strict=True):
         chosen = np.arange(len(features.mean)).reshape(features.shape)[features.shape[0] // 2].T

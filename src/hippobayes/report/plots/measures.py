@@ -1,13 +1,18 @@
 """A user's measures by group."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from hippobayes.cohort.measures import Factor, Measure
 from hippobayes.report.gallery import panels
 from hippobayes.report.palette import series_colour
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_DOTS = 500  # of one group
 

@@ -1,15 +1,19 @@
 """Figures of classifiers: ROC curves, their areas, and the ensembles' confidence."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from hippobayes.report.gallery import panels
 from hippobayes.report.palette import BLUE, GREY, VERMILION, series_colour
 from hippobayes.stats.roc import auc, roc_curve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2)))
 
@@ -71,7 +75,7 @@ def confidence(predictions: pd.DataFrame) -> Figure:
         colours = [VERMILION if edge < 0.5 else BLUE for edge in edges[:-1]]
         axis.bar(edges[:-1] + 0.05, np.histogram(given, edges)[0], 0.09, color=colours)
         axis.set(title=name, xticks=[0, 0.5, 1])
-        axis.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axis.locator_params("y", nbins=4, integer=True, steps=None)
     figure.supxlabel("probability given to the true group", size=9.5)
     figure.supylabel("predictions", size=9.5)
     return figure

@@ -1,16 +1,21 @@
 """Figures of change over time: people's trajectories, their images, and conversion."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hippobayes.arrays import FloatArray
-from hippobayes.report.gallery import panels
+from hippobayes.report.gallery import new_figure, panels
 from hippobayes.report.palette import BLUE, GREY, YELLOW, series_colour
 from hippobayes.stats.intervals import Z_95
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _CROWD = 60  # people, above which bars are left out and lines stored as pixels
 _MOST_PERCENT = 20  # at the ends of the map's scale
@@ -72,7 +77,7 @@ def aligned_visits(
     cuts["sagittal"] = (int(whole.sum(axis=(1, 2)).argmax()), slice(None))
     shapes = [whole[cut].shape for cut in cuts.values()]
     heights = [tall / wide for wide, tall in shapes]
-    figure = Figure((2.0 * len(names) + 3, 2.0 * sum(heights) + 0.5), layout="constrained")
+    figure = new_figure((2.0 * len(names) + 3, 2.0 * sum(heights) + 0.5))
     axes = figure.subplots(len(cuts), len(names) + 1, height_ratios=heights)
     percent = np.where(whole > 0.3, 100 * np.expm1(log_change), np.nan)
     for row, (label, cut) in zip(axes, cuts.items(), strict=True):

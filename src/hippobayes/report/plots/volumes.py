@@ -1,19 +1,23 @@
 """Figures of volumes. Tables have the columns of ``volumes.tsv``, and `group` as categories."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
 from hippobayes.report.gallery import panels
 from hippobayes.report.pages import SIDES
 from hippobayes.report.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from hippobayes.stats.intervals import Z_95
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _CROWD = 150  # more points than this in one group are stored as pixels, to keep the file small
 
