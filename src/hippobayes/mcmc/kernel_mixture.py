@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from hippobayes.arrays import FloatArray, IntArray
+from hippobayes.numerics import simd
 from hippobayes.numerics.jit import cached_njit
 
 _LEAST_EXPONENT = -50.0  # keeps far outliers from underflowing in every class at once
@@ -83,15 +84,22 @@ def tabulated_expectations(
 ) -> tuple[FloatArray, FloatArray]:
     """Each point's likelihood, and Σ prior / likelihood in each bin, shaped like `table`.
 
-    `table` is (bins, components), and `priors` (points, components).
+    `table` is (bins, components), and `priors` (points, components), both C-ordered float32.
     """
     marginal, sums = np.empty(len(bins), np.float32), np.zeros_like(table)
+    width = table.shape[1]
+    whole = width - width % 4
     for point in range(len(bins)):
-        row, prior, own = table[bins[point]], priors[point], sums[bins[point]]
-        likelihood = np.float32(1e-30)
-        for component in range(len(row)):
-            likelihood += row[component] * prior[component]
+        row, own, quad = width * bins[point], width * point, simd.zero_quad()
+        for first in range(0, whole, 4):
+            quad = quad + simd.load_quad(table, row + first) * simd.load_quad(priors, own + first)
+        likelihood = simd.total(quad) + np.float32(1e-30)
+        for component in range(whole, width):
+            likelihood += table[bins[point], component] * priors[point, component]
         marginal[point], scale = likelihood, np.float32(1) / likelihood
-        for component in range(len(row)):
-            own[component] += prior[component] * scale
+        for first in range(0, whole, 4):
+            share = simd.load_quad(priors, own + first) * scale
+            simd.store(sums, row + first, simd.load_quad(sums, row + first) + share)
+        for component in range(whole, width):
+            sums[bins[point], component] += priors[point, component] * scale
     return marginal, sums

@@ -164,7 +164,9 @@ class BlendMixture:
             return np.inf, position
         gaussians, likelihood = Gaussians.at(position), self.likelihood
         marginal, by_table = kernel_mixture.tabulated_expectations(
-            likelihood.table(gaussians), likelihood.bins, self.priors
+            likelihood.table(gaussians),
+            likelihood.bins,
+            np.ascontiguousarray(self.priors, np.float32),
         )
         blended, intensities = likelihood.blends.gaussians(gaussians), likelihood.intensities
         counts = likelihood.by_density(by_table) * blended.densities(intensities)

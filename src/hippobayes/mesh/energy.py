@@ -138,8 +138,8 @@ class TrackedPoints:
         ):
             raise ValueError("the mixture's shapes do not match the mesh and the points")
         self._mixture = self._mixture._replace(
-            probabilities=padded(probabilities),
-            likelihoods=padded(np.maximum(likelihoods, _LEAST_LIKELIHOOD)),
+            probabilities=padded(probabilities, 8),
+            likelihoods=padded(np.maximum(likelihoods, _LEAST_LIKELIHOOD), 8),
             rows=np.ascontiguousarray(rows, np.int32),
         )
         kernel_tracking.refresh(self._mixture, self._points)

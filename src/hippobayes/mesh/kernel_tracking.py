@@ -28,7 +28,7 @@ class MixtureTables(NamedTuple):
     tetrahedra: IntArray  # (tetrahedra, 4)
     neighbours: IntArray  # (tetrahedra, 4); on the mesh's surface, the tetrahedron itself
     frames: FloatArray  # (tetrahedra, 3, 4)
-    probabilities: FloatArray  # (vertices, classes), a multiple of four classes
+    probabilities: FloatArray  # (vertices, classes), a multiple of eight classes
     likelihoods: FloatArray  # (rows, classes)
     rows: IntArray  # (points,) each one's row of `likelihoods`
 
@@ -90,14 +90,15 @@ def refresh_point(mixture: MixtureTables, point: int, owner: int, points: Points
         mixture.likelihoods.shape[1],
         mixture.tetrahedra,
     )
-    a = b = c = d = simd.zero_quad()
-    for first in range(0, classes, 4):
-        own = simd.load_quad(mixture.likelihoods, classes * mixture.rows[point] + first)
-        a = a + own * simd.load_quad(table, classes * corners[owner, 0] + first)
-        b = b + own * simd.load_quad(table, classes * corners[owner, 1] + first)
-        c = c + own * simd.load_quad(table, classes * corners[owner, 2] + first)
-        d = d + own * simd.load_quad(table, classes * corners[owner, 3] + first)
-    sums, block, lane = simd.quad_sums(a, b, c, d), index(point >> 4), index(point & 15)
+    a = b = c = d = simd.zero_octet()
+    for first in range(0, classes, 8):
+        own = simd.load_octet(mixture.likelihoods, classes * mixture.rows[point] + first)
+        a = a + own * simd.load_octet(table, classes * corners[owner, 0] + first)
+        b = b + own * simd.load_octet(table, classes * corners[owner, 1] + first)
+        c = c + own * simd.load_octet(table, classes * corners[owner, 2] + first)
+        d = d + own * simd.load_octet(table, classes * corners[owner, 3] + first)
+    sums = simd.quad_sums(simd.folded(a), simd.folded(b), simd.folded(c), simd.folded(d))
+    block, lane = index(point >> 4), index(point & 15)
     for corner in range(4):
         points.corner_likelihoods[block, corner, lane] = simd.lane(sums, corner)
     return sums

@@ -128,7 +128,7 @@ def _sample_cubic(volume: FloatArray, points: FloatArray, result: FloatArray) ->
 def _two_planes(volume: FloatArray, at: int, weights: FloatArray, n: int) -> tuple[Vector, Vector]:
     """For two neighbouring x, the sums over y for point `n`'s value and for its slope along y."""
     row, plane = volume.shape[2], volume.shape[1] * volume.shape[2]
-    value = slope = simd.join(simd.zero_quad(), simd.zero_quad())
+    value = slope = simd.zero_octet()
     for y in range(4):
         here = at + y * row
         rows = simd.join(simd.load_quad(volume, here), simd.load_quad(volume, here + plane))

@@ -180,7 +180,7 @@ def _zeros(kind: _VectorType) -> Any:
 
 
 load_quad, load_octet, load_block = _loader(_QUAD), _loader(_OCTET), _loader(_BLOCK)
-zero_quad, zero_block = _zeros(_QUAD), _zeros(_BLOCK)
+zero_quad, zero_octet, zero_block = _zeros(_QUAD), _zeros(_OCTET), _zeros(_BLOCK)
 
 
 @intrinsic
@@ -288,6 +288,13 @@ def halves(_: Any, octet: Any) -> _Typed:
         return context.make_tuple(builder, pair, quads)
 
     return pair(_OCTET), generate
+
+
+@njit(forceinline=True)
+def folded(octet: Vector) -> Vector:
+    """The sum of its two quads."""
+    low, high = halves(octet)
+    return low + high
 
 
 @intrinsic

@@ -75,8 +75,13 @@ class ImageTerm:
             priors @ anatomy.tissue_shares.T,
             priors[:, blends.components],
             likelihood.factors.T,
-            np.vstack([blends.fractions.T[tissues], blends.fractions @ blends.inside]),
         )
-        a, b, c, d, e = (padded(table, LANES) for table in tables)
+        a, b, c, d = (padded(table, LANES) for table in tables)
+        filled = np.column_stack([blends.fractions[:, tissues], blends.fractions @ blends.inside])
+        moments = padded(np.stack([filled, filled**2], axis=-1).reshape(len(filled), -1), 8)
+        moments = np.pad(moments, [(0, c.shape[1] - len(filled)), (0, 0)])
+        e = np.ascontiguousarray(moments.reshape(len(moments), -1, 8).swapaxes(0, 1))
         kinds = np.append(kinds, len(tissues)).astype(np.int32)
-        return FractionTables(a, b, c, d, e, kinds, likelihood.rows, likelihood.columns)
+        return FractionTables(
+            a.sum(axis=1), a, b, c, d, e, kinds, likelihood.rows, likelihood.columns
+        )

@@ -16,6 +16,7 @@ from hippobayes.numerics.jit import cached_njit
 from hippobayes.numerics.simd import (
     Vector,
     between,
+    folded,
     halves,
     join,
     lane,
@@ -125,12 +126,6 @@ def _look_up(tables: FloatArray, table: int, row: int, above: np.float32) -> Vec
 
 
 @_inline
-def _folded(octet: Vector) -> Vector:
-    low, high = halves(octet)
-    return low + high
-
-
-@_inline
 def _deposit(sums: FloatArray, cell: Cell, slope: Vector, bias: Vector, volume: float) -> None:
     """Share one sample's terms among its nodes. The slope's outer product is the curvature."""
     x, y, z = lane(slope, 0), lane(slope, 1), lane(slope, 2)
@@ -185,14 +180,14 @@ def expect(
             there = _cell(priors.shape, (looked_up[i, 0], looked_up[i, 1], looked_up[i, 2]))
             prior, by_x, by_y, by_z = _prior(priors, there)
             like = _look_up(tables, 0, row, above)
-            u, v, w = _folded(by_x * like), _folded(by_y * like), _folded(by_z * like)
-            mixed = quad_sums(u, v, w, _folded(prior * like))
+            u, v, w = folded(by_x * like), folded(by_y * like), folded(by_z * like)
+            mixed = quad_sums(u, v, w, folded(prior * like))
             prior = prior / lane(mixed, 3)
             at, weighted = row * CLASSES, prior * volumes[start + i]
             store(recent, at, load_octet(recent, at) + weighted * (np.float32(1) - above))
             store(recent, at + 8, load_octet(recent, at + 8) + weighted * above)
-            pull = _folded(prior * _look_up(tables, 1, row, above))
-            firmness = _folded(prior * _look_up(tables, 2, row, above))
+            pull = folded(prior * _look_up(tables, 1, row, above))
+            firmness = folded(prior * _look_up(tables, 2, row, above))
             store(terms, 8 * i, mixed * per_mm / lane(mixed, 3))
             store(terms, 8 * i + 4, quad_sums(pull, firmness, pull, firmness))
         for i in range(count):
@@ -236,10 +231,10 @@ def classify(
             there = looked_up[k, 0], looked_up[k, 1], looked_up[k, 2]
             prior = _prior(priors, _cell(priors.shape, there))[0]
             parts = quad_sums(
-                _folded(prior * _look_up(tables, 0, row, above)),
-                _folded(prior * _look_up(tables, 1, row, above)),
-                _folded(prior * _look_up(tables, 2, row, above)),
-                _folded(prior * _look_up(tables, 3, row, above)),
+                folded(prior * _look_up(tables, 0, row, above)),
+                folded(prior * _look_up(tables, 1, row, above)),
+                folded(prior * _look_up(tables, 2, row, above)),
+                folded(prior * _look_up(tables, 3, row, above)),
             )
             within = min(max(there[2] + 1, 0), 1)  # the spinal canal goes on below the template
             parts = parts * within / lane(parts, 3)
