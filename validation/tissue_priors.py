@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hippobayes.io.images import read_labels
+from hippobayes.io.images import read_labels, read_scan
 from hippobayes.io.layout import Layout
-from hippobayes.tissues.conform import read_conformed
+from hippobayes.tissues.conform import conform
 from hippobayes.tissues.files import load_tissue_fit
 from hippobayes.tissues.priors import priors_from
 from hippobayes.tissues.segment import segment, tissue_labels
@@ -23,8 +23,8 @@ CONTROLS = ("sub-1110", "sub-1113", "sub-1122")
 HELD_OUT = ("sub-1119", "sub-1128")
 
 
-def measure(data: Path, layout: Layout, scan: str, template: Template) -> dict[str, float]:
-    fit = segment(read_conformed(layout.scan_work(scan, "conformed.npz")), template)
+def measure(data: Path, scan: str, template: Template) -> dict[str, float]:
+    fit = segment(conform(read_scan(Layout(data / "labelled").anat(scan, "T1w.nii.gz"))), template)
     manual = Layout(data / "labelled/derivatives/manual").anat(scan, "desc-tissues_dseg.nii.gz")
     found, truth = tissue_labels(fit).data, read_labels(manual).data
     pairs = {"dice_gm": (found == 1, truth == 2), "dice_wm": (found == 2, truth == 3)}
@@ -36,7 +36,7 @@ def measure(data: Path, layout: Layout, scan: str, template: Template) -> dict[s
 def main(data: Path, layout: Layout) -> None:
     own = Template(priors_from(load_tissue_fit(layout, scan) for scan in CONTROLS))
     rows = {
-        (scan, name): measure(data, layout, scan, template)
+        (scan, name): measure(data, scan, template)
         for scan in HELD_OUT
         for name, template in (("bundled", load_template()), ("controls", own))
     }

@@ -20,7 +20,7 @@ from hippobayes.subfields.transitions import SAMPLERS, Steps
 
 _FORMAT = ArchiveFormat("chain chunk", 3)
 _UNADJUSTED = 5  # trajectories
-_MESH_EVERY = 10  # only pictures need whole meshes, which are large; after ten, a tenth as often
+_MESH_EVERY = 10
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,12 @@ def _acceptance(moves: Sequence[Transition]) -> float:
     return sum(move.acceptance for move in moves) / len(moves)
 
 
+def _keeps_mesh(iteration: int) -> bool:
+    """Only pictures need whole meshes, which are large: ten, then one when a chain has doubled."""
+    tens, rest = divmod(iteration, 10 * _MESH_EVERY)
+    return rest % _MESH_EVERY == 0 if not tens else not rest and tens.bit_count() == 1
+
+
 def warm_up(fit: Fit, settings: SamplerSettings, rng: np.random.Generator) -> ChainState:
     """Start a chain, and tune its steps, which then stay fixed."""
     posterior, estimate = Posterior(fit.model, fit.estimate), fit.estimate
@@ -114,8 +120,7 @@ def advance(
         means = np.array([draw.gaussians.means for draw in draws])
         sds = np.sqrt([draw.gaussians.variances for draw in draws])
         whole = np.hstack([estimate.deformation, means[-1], sds[-1] ** 2], dtype=np.float32)
-        every = _MESH_EVERY if iteration < 10 * _MESH_EVERY else 10 * _MESH_EVERY
-        meshes = np.tile(whole, (int(iteration % every == 0), 1))
+        meshes = np.tile(whole, (int(_keeps_mesh(iteration)), 1))
         costs = np.array([_acceptance(moves)]), np.array([sum(move.gradients for move in moves)])
         parts.append(Trace(volumes, variances, means, sds, *costs, meshes))
     owners = posterior.owners
