@@ -14,12 +14,15 @@ LONG = ("seed=1", "sampling.warmup=50", "sampling.min_draws=800")
 
 
 def _moments(output: Path, statistic: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each side's and structure's ``mean`` or ``sd``, and its Monte Carlo error."""
+    """Each side's and structure's ``mean`` or ``variance``, and its Monte Carlo error."""
     values, errors = [], []
     for path in (output / f"sub-{n}/anat/sub-{n}_hemi-{h}_draws.npz" for n in PEOPLE for h in "LR"):
         volumes = read_draws(path).chain_volumes
-        values.append({"mean": np.mean, "sd": np.std}[statistic](volumes, axis=(0, 1)))
-        errors.append(array_stats.mcse(volumes, chain_axis=0, draw_axis=1, method=statistic))
+        if statistic == "variance":
+            # ArviZ's error of an SD takes the ESS of the draws, not that of their squares.
+            volumes = (volumes - volumes.mean(axis=(0, 1))) ** 2
+        values.append(volumes.mean(axis=(0, 1)))
+        errors.append(array_stats.mcse(volumes, chain_axis=0, draw_axis=1, method="mean"))
     return np.concatenate(values), np.concatenate(errors)
 
 
@@ -27,7 +30,7 @@ def long_chains(workspace: Workspace) -> Iterator[Figure]:
     """The boundary error is left out: it is the same in both, and would hide a difference."""
     flags = [word for setting in LONG for word in ("--set", setting)]
     long = workspace.run(LABELLED, "long", "volumes", *flags, "--participant-label", *PEOPLE)
-    for statistic in ("mean", "sd"):
+    for statistic in ("mean", "variance"):
         (usual, error), (longer, less) = (
             _moments(o, statistic) for o in (workspace.labelled(), long)
         )
