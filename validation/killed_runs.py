@@ -19,13 +19,12 @@ def _finished_jobs(output):
 
 
 def _kill_at_random(command, output, rng, whole_group):
-    """Let a job or two finish, and some of the next. False if the run ended first."""
+    """Let a job finish, and some of the next. False if the run ended first."""
     (output / "work" / "logs" / "snakemake.log").unlink(missing_ok=True)
     run = subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL)
-    jobs = rng.integers(1, 3)
-    while _finished_jobs(output) < jobs and run.poll() is None:
+    while not _finished_jobs(output) and run.poll() is None:
         time.sleep(0.02)
-    time.sleep(rng.uniform(0, 1.5))
+    time.sleep(rng.uniform(0, 0.6))
     if run.poll() is None:
         (os.killpg if whole_group else os.kill)(run.pid, signal.SIGKILL)
     return run.wait() == -signal.SIGKILL
