@@ -12,7 +12,7 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import linalg, ndimage
 
 from hippobayes.arrays import FloatArray
-from hippobayes.numerics.grid import Grid, Image
+from hippobayes.numerics.grid import Grid, Image, points_in
 from hippobayes.numerics.resampling import coarsen, sample
 from hippobayes.registration.groupwise import align_group
 from hippobayes.tissues.fit import TissueFit
@@ -57,7 +57,7 @@ def _head(scan: Image) -> Image:
 
 def _between_hippocampi(template: Template) -> FloatArray:
     chance = template.hippocampus
-    return apply_affine(chance.affine, np.argwhere(chance.data > 0.5)[::20])
+    return points_in(chance.data > 0.5, chance.affine)[::20]
 
 
 def _skull(template: Template) -> FloatArray:

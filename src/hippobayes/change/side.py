@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from hippobayes.arrays import BoolArray, FloatArray, IntArray
 from hippobayes.change.drift import HeadFrame
@@ -12,7 +11,7 @@ from hippobayes.change.jacobians import RelativeVolumes, relative_volumes
 from hippobayes.change.regions import AlignedVisits, align_visits
 from hippobayes.change.settings import ChangeSettings
 from hippobayes.errors import InputError
-from hippobayes.numerics.grid import Image
+from hippobayes.numerics.grid import Image, points_in
 from hippobayes.numerics.resampling import sample
 
 LEAST_CORRELATION = 0.75
@@ -48,7 +47,7 @@ def measure_change(
     """
     membership = np.vstack([np.eye(len(numbers)), in_hippocampus]).astype(np.float32)
     hippocampi = [
-        apply_affine(p.affine, np.argwhere(p.data @ membership[-1] > 0.5))
+        points_in(p.data @ membership[-1] > 0.5, p.affine)
         for p in (visit.probabilities for visit in visits)
     ]
     if min(map(len, hippocampi)) < 1000:

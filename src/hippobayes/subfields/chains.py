@@ -20,7 +20,7 @@ from hippobayes.subfields.transitions import SAMPLERS, Steps
 
 _FORMAT = ArchiveFormat("chain chunk", 3)
 _UNADJUSTED = 5  # trajectories
-_MESH_EVERY = 10
+_EARLY_DRAWS, _MESH_EVERY = 100, 10
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,10 @@ def _acceptance(moves: Sequence[Transition]) -> float:
 
 def _keeps_mesh(iteration: int) -> bool:
     """Only pictures need whole meshes, which are large: ten, then one when a chain has doubled."""
-    tens, rest = divmod(iteration, 10 * _MESH_EVERY)
-    return rest % _MESH_EVERY == 0 if not tens else not rest and tens.bit_count() == 1
+    if iteration < _EARLY_DRAWS:
+        return iteration % _MESH_EVERY == 0
+    multiple, rest = divmod(iteration, _EARLY_DRAWS)
+    return rest == 0 and multiple.bit_count() == 1
 
 
 def warm_up(fit: Fit, settings: SamplerSettings, rng: np.random.Generator) -> ChainState:

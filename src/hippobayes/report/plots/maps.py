@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from nibabel.affines import apply_affine
 from PIL import Image as Picture
 
 from hippobayes.arrays import FloatArray
 from hippobayes.io.images import Image
 from hippobayes.morphometry.draws import FeatureDraws
+from hippobayes.numerics.grid import points_in
 from hippobayes.report import slices
 from hippobayes.report.gallery import new_figure
 from hippobayes.report.slices import Plane
@@ -71,7 +71,7 @@ def feature_example(rows: Mapping[str, tuple[Image, Image, FeatureDraws]]) -> Fi
 
 def _planes(template: Template) -> list[Plane]:
     chance = template.hippocampus
-    points = apply_affine(chance.affine, np.argwhere(chance.data > 0.5))
+    points = points_in(chance.data > 0.5, chance.affine)
     left = np.rint(np.median(points[points[:, 0] < 0], axis=0))
     return [
         Plane(
