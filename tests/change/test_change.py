@@ -114,6 +114,18 @@ def test_noise_alone_is_no_change_even_with_an_empty_horn():
     assert abs(mean) < 2.5 * sd < 2 and not found.supported.any()
 
 
+def test_a_noisier_visit_is_not_taken_for_a_larger_one():
+    pairs = [(beside_a_slit(n, noise=1), beside_a_slit(n + 1, noise=6)) for n in (3, 5, 7, 9)]
+    assert abs(np.mean([change(*pair)[0] for pair in pairs])) < 0.45
+
+
+@pytest.mark.parametrize("gamma", [0.85, 1.15])
+def test_another_curve_of_intensities_is_no_change(gamma):
+    first, second = beside_a_slit(1, noise=0.5), beside_a_slit(2, noise=0.5)
+    curved = Image(100 * (second.scan.data.clip(0) / 100) ** gamma, AFFINE)
+    assert change(first, replace(second, scan=curved))[0] == pytest.approx(0, abs=0.25)
+
+
 def test_a_large_loss_is_found_and_a_part_has_a_wider_bar_than_the_whole():
     found = measured(visit(1), visit(2, volume=0.7))
     (whole,), (sd,) = percent(found)

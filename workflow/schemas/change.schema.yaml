@@ -10,7 +10,7 @@ properties:
   distortion_percent:
     type: number
     minimum: 0
-    default: 0.3
+    default: 0.2
     description: >-
       The SD of a visit's volumes that comes from distortion and motion near the hippocampus, which
       no comparison can tell from atrophy. It widens the error bars.

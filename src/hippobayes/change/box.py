@@ -15,7 +15,6 @@ from hippobayes.outline.box import pose
 from hippobayes.registration.groupwise import align_group
 
 _MARGIN_MM = 5.0
-_SHADING_MM = 6.0
 # A box that lay along one scan's voxels would blur that scan less than the others.
 _ASKEW = from_matvec(Rotation.from_rotvec([0, 9, 4], degrees=True).as_matrix())
 
@@ -25,7 +24,7 @@ class AlignedVisits:
     """The box has voxels of 1 mm."""
 
     poses: FloatArray  # (visits, 4, 4) from the box's indices to each scan's mm
-    images: FloatArray  # (visits, x, y, z) with one bias field and contrast; NaN if not measured
+    images: FloatArray  # (visits, x, y, z) with one brightness and contrast; NaN if not measured
 
     def points(self, visit: int) -> FloatArray:
         """(x, y, z, 3): the box's voxels in one visit's scan."""
@@ -67,16 +66,15 @@ def _resampled(scan: Image, points: FloatArray) -> FloatArray:
 
 
 def matched(images: FloatArray) -> FloatArray:
-    """(visits, x, y, z), each brought to the contrast and the bias field of their mean."""
+    """(visits, x, y, z), each brought to the brightness and the contrast of their mean.
+
+    Bias is left to the registration: dividing by a smooth ratio here would turn some atrophy, and
+    any change in the curve of intensities, into shading.
+    """
     measured = np.isfinite(images).all(axis=0)
     images = np.where(measured, images, 0)
-    mean = images.mean(axis=0)
-    for _ in range(2):
-        smooth = ndimage.gaussian_filter(images, _SHADING_MM, axes=(1, 2, 3), truncate=3) + 1e-6
-        images = images * smooth.mean(axis=0) / smooth
-        # Smoothing keeps a difference in noise or sharpness from passing for one in contrast.
-        levels = ndimage.gaussian_filter(images, 1.0, axes=(1, 2, 3))[:, measured]
-        gains = levels.std(axis=1).mean() / levels.std(axis=1)
-        offsets = mean[measured].mean() - gains * images[:, measured].mean(axis=1)
-        images = measured * (gains[:, None, None, None] * images + offsets[:, None, None, None])
-    return np.where(measured, images, np.nan)
+    # Smoothing keeps a difference in noise or sharpness from passing for one in contrast.
+    sds = ndimage.gaussian_filter(images, 1.0, axes=(1, 2, 3))[:, measured].std(axis=1)
+    gains, means = sds.mean() / sds, images[:, measured].mean(axis=1)
+    scaled = gains[:, None, None, None] * (images - means[:, None, None, None]) + means.mean()
+    return np.where(measured, scaled, np.nan)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.ndimage import gaussian_filter
 
-from hippobayes.arrays import FloatArray
-from hippobayes.change.modes import Modes, atrophy_modes, fluid_share, is_part
+from hippobayes.arrays import BoolArray, FloatArray
+from hippobayes.change.modes import BLUR_MM, Modes, atrophy_modes, fluid_share, is_part
 from hippobayes.change.warps import GroupRegistration, VisitImages, register_visits
 from hippobayes.errors import InputError
 from hippobayes.numerics.grid import Grid
@@ -17,12 +17,11 @@ from hippobayes.registration.warp import jacobian_determinants
 from hippobayes.structures import WHOLE, structure
 
 DRAWS = 400
-_BLUR_MM = 0.6  # keeps a difference in noise from passing for one in sharpness or contrast
 _LOCAL_MM, _LOCAL_DRAWS = 3.0, 32
 _AXES = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 # SDs, as shares of what was found. The images cannot show how a flow ends at a blurred edge, nor
 # the exact shape of a retreat, which wall of a slit has moved, or where exactly the parts meet.
-_FLOW_DOUBT, _RETREAT_DOUBT, _FLUID_DOUBT, _UNEVEN_DOUBT = 0.07, 0.2, 0.3, 0.6
+_FLOW_DOUBT, _RETREAT_DOUBT, _FLUID_DOUBT, _UNEVEN_DOUBT = 0.07, 0.2, 0.2, 0.6
 _NEIGHBOUR_NOISE = 1.6  # the error over the posterior SD, for structures beside the hippocampus
 # A part's retreating surface may be its own loss, or that of all that lies behind it.
 _OWN_RETREAT = 0.5
@@ -66,9 +65,20 @@ def _visits(images: FloatArray, shares: Mapping[str, FloatArray], knots_mm: floa
     if not measured.all():  # a gap's edge must not look like fluid
         nearest = ndimage.distance_transform_edt(~measured, return_indices=True)[1]
         images = images[:, *nearest]
-    images = gaussian_filter(images.astype("f"), _BLUR_MM, axes=(1, 2, 3))
+    blurred = gaussian_filter(images.astype("f"), BLUR_MM, axes=(1, 2, 3))
     knots = Knots.covering(Grid(measured.shape, np.eye(4)), knots_mm)
-    return VisitImages(images, inner, knots, atrophy_modes(images.mean(axis=0), shares))
+    return VisitImages(blurred, inner, knots, atrophy_modes(_least_noisy(images, inner), shares))
+
+
+def _least_noisy(images: FloatArray, measured: BoolArray) -> FloatArray:
+    """The visits' mean, weighted by precision so that its noise is uncorrelated with their gaps.
+
+    Otherwise a noisier visit would pass for a sharper one, and the correction would move edges.
+    """
+    details = np.array([ndimage.laplace(image)[measured] for image in images])
+    own, apart = (np.median(d**2, axis=1) for d in (details, details - details.mean(axis=0)))
+    usual = apart.sum() / (len(images) - 1) + 1e-9  # of the noise, without the shared texture
+    return np.average(images, 0, 1 / np.maximum(usual + own - own.mean(), 0.03 * usual))
 
 
 def _volumes(

@@ -5,15 +5,19 @@ Arrays lie on the box of aligned visits, whose voxels are 1 mm.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import fft
 from scipy.ndimage import gaussian_filter, maximum_filter
 
 from hippobayes.arrays import Array, FloatArray
 from hippobayes.structures import WHOLE
 
+BLUR_MM = 0.6  # keeps a difference in noise from passing for one in sharpness or contrast
+_BIAS_DEGREE = 3
+_RIM = (0.02, 0.15)  # of the widely blurred hippocampus: about 2 mm beyond it
 _FILLED = (0.15, 0.45)  # of a blurred structure, between which its flow's source rises
 _FLUID_OVER_GREY = (0.1, 0.4)  # the range in T1-weighted scans
 _WET = (0.14, 0.3)  # the darkest nearby share of fluid, between which a surface comes to face it
@@ -27,24 +31,25 @@ _PADDING = 16  # voxels between the copies of a source that a Fourier transform 
 class Modes:
     """The flows come first, and then the patterns. The first flow is the whole hippocampus's."""
 
-    kinds: Array  # (modes,) structure, part, surface, patch or scanner
+    kinds: Array  # (modes,) structure, part, rim, surface, patch, scanner or bias
     flows: FloatArray  # (flows, 3, x, y, z) mm, for a unit of log volume
     patterns: FloatArray  # (patterns, x, y, z) of intensity
     gains: FloatArray  # (patterns, x, y, z) mm³ of hippocampus in the place of fluid
 
 
-def atrophy_modes(image: FloatArray, shares: Mapping[str, FloatArray]) -> Modes:
-    """For the visits' mean `image`, and the share of each voxel that each structure fills."""
-    whole = shares[WHOLE]
+def atrophy_modes(sharp: FloatArray, shares: Mapping[str, FloatArray]) -> Modes:
+    """For the visits' `sharp` mean, and the share of each voxel that each structure fills."""
+    whole, image = shares[WHOLE], gaussian_filter(sharp, BLUR_MM)
     sources = _sources(shares)
     moved, gains = _retreats(image, whole)
-    scanner = _scanner_patterns(image, grey_level(image, whole))
+    scanner = _scanner_patterns(sharp, image, grey_level(image, whole))
+    bias = image * _polynomials(image.shape)
     kinds = [kind for kind, _ in sources] + ["surface"] + ["patch"] * (len(moved) - 1)
     return Modes(
-        np.array(kinds + ["scanner"] * len(scanner)),
+        np.array(kinds + ["scanner"] * len(scanner) + ["bias"] * len(bias)),
         np.array([flow(source) for _, source in sources], np.float32),
-        np.concatenate([moved, scanner], dtype=np.float32),
-        np.concatenate([gains, 0 * scanner], dtype=np.float32),
+        np.concatenate([moved, scanner, bias], dtype=np.float32),
+        np.concatenate([gains, 0 * scanner, 0 * bias], dtype=np.float32),
     )
 
 
@@ -85,7 +90,10 @@ def flow(source: FloatArray) -> FloatArray:
 
 
 def _sources(shares: Mapping[str, FloatArray]) -> list[tuple[str, FloatArray]]:
-    """Each structure shrinks by itself, and each part of the hippocampus more or less than it."""
+    """Each structure shrinks by itself, and each part of the hippocampus more or less than it.
+
+    So may the tissue in a rim around it, whose loss would otherwise be put down to the hippocampus.
+    """
     whole = shares[WHOLE]
     inside, blurred = filled(whole), np.maximum(gaussian_filter(whole, 1.0), 1e-3)
     sources = [("structure", inside)]
@@ -94,7 +102,7 @@ def _sources(shares: Mapping[str, FloatArray]) -> list[tuple[str, FloatArray]]:
             sources.append(("part", inside * np.minimum(gaussian_filter(share, 1.0) / blurred, 1)))
         else:
             sources.append(("structure", share))
-    return sources
+    return [*sources, ("rim", np.interp(gaussian_filter(whole, 1.5), _RIM, (0, 1)) * (1 - inside))]
 
 
 def _retreats(image: FloatArray, whole: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -107,8 +115,8 @@ def _retreats(image: FloatArray, whole: FloatArray) -> tuple[FloatArray, FloatAr
     coated = np.interp(blurred, _COATED, (0, 1))  # with the alveus, which moves with it
     inwards = np.array(np.gradient(gaussian_filter(whole, 1.5)))
     inwards *= np.interp(blurred, (0.75, 0.95), (1, 0)) / (np.linalg.norm(inwards, axis=0) + 0.02)
-    tissue = coated * (image - fluid_level(image, whole))
-    signal, volume = ((inwards * np.gradient(each)).sum(axis=0) for each in (tissue, coated))
+    volume = (inwards * np.gradient(coated)).sum(axis=0)
+    signal = volume * (grey_level(image, whole) - fluid_level(image, whole))
     fluid = maximum_filter(fluid_share(image, whole) * (blurred < 0.7), 3)
     wet = np.interp(gaussian_filter(fluid, 1.0), _WET, (0, 1))
     depths = np.array([wet, *(wet * _patches(volume * wet > 0.1))], np.float32)
@@ -128,9 +136,18 @@ def _patches(mask: Array) -> FloatArray:
     return weights / (weights.sum(axis=0) + 1e-9)
 
 
-def _scanner_patterns(image: FloatArray, grey: float) -> FloatArray:
+def _scanner_patterns(sharp: FloatArray, image: FloatArray, grey: float) -> FloatArray:
     """A change of sharpness in any direction, and of contrast. Either would pass for atrophy."""
     slopes = np.gradient(gaussian_filter(image, 0.5))
     pairs = combinations_with_replacement(range(3), 2)
     sharpness = [np.gradient(slopes[first], axis=second) for first, second in pairs]
-    return np.array(sharpness + [grey * (image / grey - 1) ** power for power in range(3)])
+    # A change of gamma acts before the blur, and what it does to an edge depends on that.
+    gamma = gaussian_filter(sharp * np.log(np.maximum(sharp / grey, 0.02)), BLUR_MM)
+    return np.array([*sharpness, np.full_like(image, grey), image - grey, gamma])
+
+
+def _polynomials(shape: tuple[int, ...]) -> FloatArray:
+    """(terms, x, y, z): products of Legendre's, but for the constant."""
+    x, y, z = (legvander(np.linspace(-1, 1, length), _BIAS_DEGREE).T for length in shape)
+    degrees = (d for d in product(range(len(x)), repeat=3) if 0 < sum(d) <= _BIAS_DEGREE)
+    return np.array([np.einsum("i,j,k", x[i], y[j], z[k]) for i, j, k in degrees])

@@ -6,4 +6,4 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class ChangeSettings:
     knots_mm: float = 6.0
-    distortion_percent: float = 0.3
+    distortion_percent: float = 0.2

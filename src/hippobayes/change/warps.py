@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from hippobayes.arrays import BoolArray, FloatArray
 from hippobayes.change.modes import Modes
@@ -25,16 +24,16 @@ from hippobayes.registration.precision import (
 from hippobayes.registration.splines import Knots, Lattice
 from hippobayes.stats.smoothness import decimation
 
-_BIAS_MM = 6.0
 _STEPS, _MOST_ROUNDS = 3, 6  # Gauss-Newton steps with one curvature; curvatures
 _SETTLED_MM = 0.02  # RMS move in a round
 _STIFFNESSES = (0.3, 50.0, 150.0)  # per mm: the least, the first and the most
 _SPLINE_PRECISION = 0.01  # per mm², which keeps the affine part proper
 _AFFINE_WARPS = 12
 # Prior SDs of the amplitudes. Those of the kinds with a least one are then inferred.
-_FIRST_SDS = {"structure": 0.1, "part": 0.02, "surface": 0.1, "patch": 0.05, "scanner": 1.0}
+_FIRST_SDS = {"structure": 0.1, "part": 0.02, "rim": 0.01, "surface": 0.1, "patch": 0.05}
+_FIRST_SDS |= {"scanner": 1.0, "bias": 0.05}
 _LEAST_SDS = {"part": 0.003, "surface": 0.003, "patch": 0.003}
-_LEAST_UNEVENNESS = 0.3  # the parts' SD, as a share of the whole's amplitude
+_LEAST_UNEVENNESS = 0.3  # the SD of the parts and the rim, as a share of the whole's amplitude
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ def register_visits(visits: VisitImages) -> GroupRegistration:
 
 
 def _compare(visits: VisitImages, warps: Warps) -> tuple[FloatArray, FloatArray]:
-    """The mean of the warped visits, and what each lacks of it, but for a residual bias field."""
+    """The mean of the warped visits, and what each lacks of it."""
     modes, measured = visits.modes, visits.measured
     indices = np.indices(measured.shape, "f") + warps.displacements(visits)
     warped = np.array(
@@ -141,9 +140,7 @@ def _compare(visits: VisitImages, warps: Warps) -> tuple[FloatArray, FloatArray]
     )
     warped -= np.tensordot(warps.amplitudes[:, len(modes.flows) :].astype("f"), modes.patterns, 1)
     mean = warped.mean(axis=0)
-    both = measured * np.array([mean, *(mean - warped)])
-    level, *gaps = ndimage.gaussian_filter(both, _BIAS_MM, axes=(1, 2, 3), truncate=3)
-    return mean, both[1:] - both[0] * np.array(gaps) / (np.abs(level) + 1e-6)
+    return mean, measured * (mean - warped)
 
 
 def _precisions(residuals: FloatArray, measured: BoolArray) -> FloatArray:
@@ -199,9 +196,11 @@ def _variances(
         covariance = curvature.covariance(variances)
         squares = ((evidence @ covariance) ** 2).sum(axis=0) / (len(evidence) - 1)
         determined = 1 - np.diag(covariance) / variances
+        uneven = _LEAST_UNEVENNESS**2 * squares[0]
+        variances[modes.kinds == "rim"] = uneven + 1e-6
         for kind, least_sd in _LEAST_SDS.items():
             own = modes.kinds == kind
-            least = least_sd**2 + (kind == "part") * _LEAST_UNEVENNESS**2 * squares[0]
+            least = least_sd**2 + (kind == "part") * uneven
             variances[own] = np.clip(
                 squares[own].sum() / max(determined[own].sum(), 1e-6), least, 1
             )
