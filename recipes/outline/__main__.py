@@ -21,7 +21,7 @@ from recipes.outline.sources import read_anatomy, read_crop
 from recipes.outline.unet import UNet
 
 STEPS, SEED = 2700, 0
-_GRAFTED = (True, False, True, False, True)  # in turn; the rest are painted anatomies
+_GRAFTED = (True, False)  # in turn; the rest are painted anatomies
 _REPORT_EVERY = 250
 
 

@@ -30,6 +30,7 @@ _SIGNALS = {
     (25, 57): (-0.5, 0.4),
     (30, 62, 136, 137, 163, 164): (-0.7, 0.1),
 }
+_TEMPORAL_GREY = (3, 42, 17, 53, 18, 54)
 _NUMBERS = 600
 _AMYGDALA_MM = (-1, 16, 5)  # about its centre in the box
 
@@ -77,10 +78,15 @@ def _resized(shape: Shape, points: Tensor, shrink_mm: Tensor) -> tuple[Tensor, T
     return shape.indices(points + shrink_mm[..., None] * outward), outward
 
 
-def _paint(rng: Generator, anatomy: Anatomy, fluid: float, grey: float) -> Tensor:
+def _paint(
+    rng: Generator, anatomy: Anatomy, fluid: float, grey: float, one_grey: bool = False
+) -> Tensor:
+    """With `one_grey`, no step of intensity parts the amygdala from the grey matter beside it."""
     levels = rng.uniform(-1, 1, _NUMBERS)
     for labels, bounds in _SIGNALS.items():
         levels[list(labels)] = rng.uniform(*bounds)
+    if one_grey:
+        levels[list(_TEMPORAL_GREY)] = rng.uniform(-0.05, 0.12)
     table = np.maximum(grey + levels * np.where(levels < 0, grey - fluid, 1 - grey), 0)
     sharp = torch.from_numpy(table.astype(np.float32)[anatomy.labels])
     return blur(sharp, rng.uniform(0.25, 0.55))[None]
@@ -96,7 +102,7 @@ def _swollen(rng: Generator, points: Tensor) -> Tensor:
     """The amygdala's size changed apart from the hippocampus's, so that it must be read."""
     offsets = points - torch.tensor(rng.normal(_AMYGDALA_MM, 2)).float()
     near = torch.exp(-offsets.square().sum(dim=-1, keepdim=True) / (2 * 9**2))
-    return points + near * offsets * torch.tensor(rng.normal(rng.normal(0, 0.1), 0.07, 3)).float()
+    return points + near * offsets * torch.tensor(rng.normal(rng.normal(0, 0.08), 0.06, 3)).float()
 
 
 def painted_anatomy(rng: Generator, anatomy: Anatomy) -> Example:
@@ -106,11 +112,27 @@ def painted_anatomy(rng: Generator, anatomy: Anatomy) -> Example:
     hippocampus, distance = look_up(anatomy.shape.fields[:2], indices)
     amygdala, horn = look_up(anatomy.neighbours, indices)
     shares = {"painted_hippocampus": hippocampus, "amygdala": amygdala, "temporal_horn": horn}
-    signal = look_up(_paint(rng, anatomy, fluid, grey), indices)[0]
+    lifelike = rng.random() < 0.7
+    paint = _paint(rng, anatomy, fluid, grey, one_grey=lifelike and rng.random() < 0.75)
+    signal = look_up(paint, indices)[0]
     example = Example(signal, shares, {}, distance, fluid, grey, noise)
-    if rng.random() < 0.65:
-        signal = _lifelike(rng, example, outward)
+    if lifelike:
+        signal = _lifelike(rng, replace(example, signal=_uneven_tissue(rng, example)), outward)
     return replace(example, signal=_textured(rng, signal, noise))
+
+
+def _uneven_tissue(rng: Generator, example: Example) -> Tensor:
+    """Thin and anterior white matter is darker, above all in the old, and arteries are bright."""
+    signal, grey = example.signal, example.grey
+    white = ((signal - grey) / (1 - grey)).clamp(0, 1)
+    thin = ramp(0.65 - blur(white, 2.5), 0.6)
+    front = ramp(POINTS[..., 1] - rng.uniform(0, 20), 20) * ramp(6 - POINTS[..., 2], 12)
+    loss = rng.uniform(0, 0.8) * thin + rng.uniform(0, 0.5) * front + 0.1 * smooth_noise(rng, 10)
+    tissue = ramp(signal - (grey + example.fluid) / 2, 0.15)
+    shading = rng.uniform(0, 0.14) * smooth_noise(rng, rng.uniform(5, 12)) * tissue * (1 - white)
+    arteries = ramp(smooth_noise(rng, 3.5) - rng.uniform(2, 4.5)) * ramp(example.distance - 4)
+    signal = signal + (1 - grey) * (shading - white * loss.clamp(0, 0.9))
+    return torch.lerp(signal, torch.tensor(rng.uniform(0.8, 1.8)), arteries * (1 - tissue))
 
 
 def _lifelike(rng: Generator, example: Example, outward: Tensor) -> Tensor:
@@ -124,7 +146,8 @@ def _lifelike(rng: Generator, example: Example, outward: Tensor) -> Tensor:
     faded = blur(signal.clamp(min=grey), rng.uniform(1, 2.2))
     signal = torch.lerp(signal, faded, rng.uniform(0, 0.9) * tissue * patches(10))
     above = ramp(POINTS[..., 2] - rng.uniform(3, 10), 8) * patches(8, 1)
-    signal = signal + rng.uniform(0, 0.5) * (1 - grey) * above * example.shares["amygdala"]
+    nuclei = blur(example.shares["amygdala"], 2) * ramp(1 - signal, 0.3) * tissue
+    signal = signal + rng.uniform(0, 0.6) * (1 - grey) * above * nuclei
     upper = ramp(outward @ torch.tensor([0.4, 0.4, 0.8]) - 0.25, 0.4)
     rim = ramp(0.6 - (example.distance + rng.uniform(0, 0.7)).abs())
     signal = torch.lerp(signal, torch.ones(1), rng.uniform(0, 0.7) * upper * rim * patches(7, 0.7))

@@ -48,7 +48,7 @@ properties:
     type: number
     minimum: 0
     maximum: 1
-    default: 0.065
+    default: 0.058
   outlier_share:
     description: >-
       The prior weight of each tissue where the atlas does not expect it, as in a cyst or a vessel.

@@ -37,10 +37,10 @@ class ErrorModel:
 
 
 ERROR_MODELS = {
-    WHOLE: ErrorModel(0.0, (0.0077, 0, 0), 3300),
-    ANTERIOR.name: ErrorModel(0.041, (0.030, 0.0003, 0)),
-    AMYGDALA.name: ErrorModel(0.114, (0.020, 0.000014, 0), 1400),
-    TEMPORAL_HORN.name: ErrorModel(0.129, (0.035, 0, 0), 800, floor_mm3=150),
+    WHOLE: ErrorModel(0.0, (0.0074, 0, 0), 3300),
+    ANTERIOR.name: ErrorModel(0.035, (0.031, 0.0004, 0)),
+    AMYGDALA.name: ErrorModel(0.109, (0.018, 0, 0), 1400),
+    TEMPORAL_HORN.name: ErrorModel(0.095, (0.036, 0, 0.015), 800, floor_mm3=150),
 }
 
 
