@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from math import inf
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from hippobayes.centiles.measures import sd_of_both
 from hippobayes.structures import AMYGDALA, TEMPORAL_HORN, WHOLE
 from validation import scoring
 from validation.common import DATA, LABELLED, Figure, Workspace, volumes_of
@@ -44,6 +46,7 @@ def labelled(workspace: Workspace) -> Iterator[Figure]:
     people = pd.read_csv(LABELLED / "participants.tsv", sep="\t", index_col=0)
     yield from figures("labelled", scoring.agreement(table) | scoring.scan_verdicts(output), LIMITS)
     yield from scoring.scored("labelled", LABELLED, output, REGION_LIMITS)
+    yield from _both_sides(table)
     by_scan = table["dice"].groupby("scan").mean()
     yield Figure("Dice on SAMSEG's scans", by_scan.filter(regex=SAMSEG_SCANS).mean(), SAMSEG_DICE)
     by_age = table["dice"].groupby(table["participant_id"].map(people["group"])).mean()
@@ -62,6 +65,15 @@ def labelled(workspace: Workspace) -> Iterator[Figure]:
     for name, gap in gaps.groupby("structure").mean().items():
         most = inf if name == TEMPORAL_HORN.name else 3
         yield Figure(f"repeat scans: {name} differs by, mean %", gap, most=most)
+
+
+def _both_sides(table: pd.DataFrame) -> Iterator[Figure]:
+    """Where `SIDE_CORRELATION` comes from."""
+    errors = np.log(table["volume_mm3"] / table["truth"]).unstack()
+    yield Figure("labelled: correlation of the sides' errors", errors["L"].corr(errors["R"]))
+    both = table.groupby("scan")[["volume_mm3", "truth", "dice"]].sum()
+    both["sd_mm3"] = sd_of_both(*table["sd_mm3"].unstack().to_numpy().T)
+    yield Figure("labelled, both sides: RMS of z", scoring.agreement(both)["RMS of z"], 0.7, 1.4)
 
 
 def run_heads(workspace: Workspace) -> Path:

@@ -7,6 +7,8 @@ Tables, change, centiles, statistics and pages go over these. An atlas's subfiel
 from dataclasses import dataclass
 
 WHOLE = "hippocampus"
+# Of the two sides' errors, which share a head and a scan: see the check `labelled`.
+SIDE_CORRELATION = 0.5
 
 
 @dataclass(frozen=True)

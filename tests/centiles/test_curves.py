@@ -71,10 +71,11 @@ def test_derived_measures_have_the_spread_of_draws():
     volumes = {("hippocampus", "L"): (3000, 90), ("hippocampus", "R"): (3500, 150)}
     volumes |= {("temporal_horn", "L"): (900, 60), ("temporal_horn", "R"): (500, 40)}
     found = with_derived({key: Measured(*map(np.float64, each)) for key, each in volumes.items()})
-    left, right, *horns = (
-        np.random.default_rng(0).normal(*np.array([*volumes.values()]).T, (20000, 4)).T
-    )
+    means, sds = np.array([*volumes.values()]).T
+    covariance = np.kron(np.eye(2), [[1, 0.5], [0.5, 1]]) * np.outer(sds, sds)
+    left, right, *horns = np.random.default_rng(0).multivariate_normal(means, covariance, 20000).T
     for key, draws in {
+        ("hippocampus", "both"): left + right,
         ("asymmetry", "both"): 200 * (left - right) / (left + right),
         ("occupancy", "both"): (left + right) / (left + right + sum(horns)),
     }.items():

@@ -6,7 +6,6 @@ The normative model is of the departure from the reference's curve, on the measu
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from hippobayes.arrays import Array, BoolArray, FloatArray, IntArray
 from hippobayes.stats.normative import Cases, Gaussian, NormativeModel
@@ -54,6 +53,8 @@ class ReferenceCurve:
 
     def mean(self, who: Traits) -> FloatArray:
         sex, head_size = self.covariates(who)
+        from scipy.interpolate import CubicSpline  # slow to import, and planning has no use for it
+
         at_age = CubicSpline(self.ages, self.means)(who.age)
         return at_age + self.male_less_female * sex + self.head_size_slope * head_size
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hippobayes.arrays import FloatArray
 from hippobayes.centiles.scales import BOTH, SIDES_AND_SUM, VOLUMES, Key
-from hippobayes.structures import ASYMMETRY, OCCUPANCY, TEMPORAL_HORN, WHOLE
+from hippobayes.structures import ASYMMETRY, OCCUPANCY, SIDE_CORRELATION, TEMPORAL_HORN, WHOLE
 
 
 @dataclass(frozen=True)
@@ -18,17 +18,22 @@ class Measured:
     sd: FloatArray
 
 
+def sd_of_both(left: FloatArray, right: FloatArray) -> FloatArray:
+    """That of the sum of two sides, from theirs."""
+    return np.sqrt(left**2 + right**2 + 2 * SIDE_CORRELATION * left * right)
+
+
 def with_derived(
     given: Mapping[Key, Measured], summed: Sequence[str] = VOLUMES
 ) -> dict[Key, Measured]:
-    """The `given` measures, and those that follow from them, taking their errors as independent."""
+    """The `given` measures, and those that follow from them."""
     found = dict(given)
     for name in summed:
         if (left := found.get((name, "L"))) and (right := found.get((name, "R"))):
-            total = Measured(left.values + right.values, np.hypot(left.sd, right.sd))
+            total = Measured(left.values + right.values, sd_of_both(left.sd, right.sd))
             found.setdefault((name, BOTH), total)
             if name == WHOLE:
-                share = _share(left, right)
+                share = _share(left, right, SIDE_CORRELATION)
                 index = Measured(400 * share.values - 200, 400 * share.sd)
                 found.setdefault((ASYMMETRY.name, BOTH), index)
     for hemi in SIDES_AND_SUM:
@@ -37,8 +42,9 @@ def with_derived(
     return found
 
 
-def _share(part: Measured, rest: Measured) -> Measured:
+def _share(part: Measured, rest: Measured, correlation: float = 0) -> Measured:
     total = part.values + rest.values
     total = np.where(total > 0, total, np.nan)
-    sd = np.hypot(part.sd * rest.values, rest.sd * part.values) / total**2
+    up, down = part.sd * rest.values, rest.sd * part.values
+    sd = np.sqrt(up**2 + down**2 - 2 * correlation * up * down) / total**2
     return Measured(part.values / total, sd)

@@ -2,15 +2,13 @@
 
 import pandas as pd
 
-from hippobayes.structures import OCCUPANCY, WHOLE, structure
-
-_AS_VOLUMES = {"occupancy": "volume_mm3", "sd": "sd_mm3", "low": "low_mm3", "high": "high_mm3"}
+from hippobayes.cohort.scans.volumes import occupancy_as_volumes
+from hippobayes.structures import WHOLE, structure
 
 
 def region_rows(regions: pd.DataFrame, occupancy: pd.DataFrame) -> pd.DataFrame:
     """Both tables in the columns of ``regions.tsv``."""
-    shares = occupancy.rename(columns=_AS_VOLUMES).assign(structure=OCCUPANCY.name)
-    return pd.concat([regions, shares], ignore_index=True)
+    return pd.concat([regions, occupancy_as_volumes(occupancy)], ignore_index=True)
 
 
 def in_order(volumes: pd.DataFrame, regions: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hippobayes.arrays import Array, BoolArray
+from hippobayes.centiles.measures import sd_of_both
 from hippobayes.cohort.measures import Measure
 from hippobayes.errors import InputError
 from hippobayes.io.layout import HEMISPHERES, Layout
@@ -84,16 +85,17 @@ class ScanVolumes:
         return (sides.isin([hemi, "both"]) if hemi in HEMISPHERES else sides.notna()).to_numpy()
 
     def volume(self, name: str, hemi: str = "mean", method: str | None = None) -> Measure:
-        """The side `hemi`, or their ``mean``, whose two errors are independent."""
+        """The side `hemi`, or their ``mean``."""
         method, sides = method or self.best_method, HEMISPHERES if hemi == "mean" else (hemi,)
         values, sds = (
             self._wide.reindex(columns=[(column, method, name, s) for s in sides]).to_numpy()
             for column in ("volume_mm3", "sd_mm3")
         )
+        sd = sd_of_both(*sds.T) / 2 if hemi == "mean" else sds[:, 0]
         return Measure(
             f"{name}_{hemi}",
             np.where(self.excluded(hemi), np.nan, values.mean(axis=1)),
-            None if np.isnan(sds).all() else np.sqrt((sds**2).sum(axis=1)) / len(sides),
+            None if np.isnan(sds).all() else sd,
             "ratio" if name == OCCUPANCY.name else "mm^3",
             {"structure": name, "hemi": hemi, "method": method},
             1 if structure(name).grows_in_disease else -1,
@@ -145,6 +147,12 @@ class ScanVolumes:
         return wide.reindex(self.names).astype(float)
 
 
+def occupancy_as_volumes(occupancy: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``occupancy.tsv`` under the names of ``volumes.tsv``."""
+    names = {"occupancy": "volume_mm3", "sd": "sd_mm3", "low": "low_mm3", "high": "high_mm3"}
+    return occupancy.rename(columns=names).assign(structure=OCCUPANCY.name)
+
+
 def read_structures(layout: Layout) -> pd.DataFrame:
     """``volumes.tsv``, and in its columns the regions and the occupancy, if the run has them."""
     volumes = read_result(layout.group("volumes.tsv"))
@@ -153,7 +161,6 @@ def read_structures(layout: Layout) -> pd.DataFrame:
         regions = read_result(path)  # an atlas's label of the same name takes a region's place
         parts.append(regions[~regions["structure"].isin(volumes["structure"])])
     if (path := layout.group("occupancy.tsv")).exists():
-        shares = read_result(path).rename(columns={"occupancy": "volume_mm3", "sd": "sd_mm3"})
-        parts.append(shares.assign(structure=OCCUPANCY.name))
+        parts.append(occupancy_as_volumes(read_result(path)))
     filled = [part for part in parts if len(part)] or [volumes]
     return pd.concat(filled, ignore_index=True)[volumes.columns]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from hippobayes.centiles.measures import sd_of_both
 from hippobayes.report.gallery import Given, panels
 from hippobayes.report.names import structure_unit
 from hippobayes.report.pages import SIDES
@@ -24,9 +25,10 @@ _CROWD = 150  # more points than this in one group are stored as pixels, to keep
 
 
 def both_sides(rows: pd.DataFrame) -> pd.DataFrame:
-    """The mean of left and right for each scan that has both. Their errors are independent."""
-    grouped = rows.assign(variance=rows["sd_mm3"] ** 2).groupby(["scan", "structure"], sort=False)
-    mean, half = grouped["volume_mm3"].mean(), Z_95 * np.sqrt(grouped["variance"].sum()) / 2
+    """The mean of left and right for each scan that has both."""
+    grouped = rows.groupby(["scan", "structure"], sort=False)
+    sds = sd_of_both(grouped["sd_mm3"].first().to_numpy(), grouped["sd_mm3"].last().to_numpy())
+    mean, half = grouped["volume_mm3"].mean(), Z_95 * np.nan_to_num(sds.astype(float)) / 2
     columns = {"volume_mm3": mean, "low_mm3": (mean - half).clip(lower=0), "high_mm3": mean + half}
     means = pd.DataFrame(columns | {"group": grouped["group"].first()})
     return means[grouped.size() == len(SIDES)].reset_index()
