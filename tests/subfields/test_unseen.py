@@ -35,7 +35,7 @@ def test_the_prior_variance_of_a_share_is_that_of_meshes_drawn_from_the_prior(fi
         volumes = signed_volumes(moved, mesh.tetrahedra) @ chances
         shares.append(10 * np.log(volumes[:-1] / volumes[-1]))
     expected = np.var(shares, axis=0)
-    np.testing.assert_allclose(unseen.prior_share_variances(fit.model), expected, rtol=0.15)
+    np.testing.assert_allclose(fit.model.prior_share_variances, expected, rtol=0.15)
 
 
 def test_the_whole_is_the_outlines_with_the_scans_error_and_the_parts_add_up(fit):

@@ -66,6 +66,25 @@ class DeformableMesh:
         vertices[self.free] += local
         return vertices
 
+    def volume_slopes(self, vertices: FloatArray, shares: FloatArray) -> FloatArray:
+        """(amplitudes, k): the gradients of k log volumes, where the mesh is at `vertices`.
+
+        `shares`, (vertices, k), says how much of the mesh each volume takes up.
+        """
+        corners = self.tetrahedra
+        weights = signed_volumes(vertices, corners)[:, None] * shares[corners].mean(axis=1)
+        weights /= np.maximum(weights.sum(axis=0), 1e-3)
+        # That of a tetrahedron's log volume at a corner is that of its barycentric coordinate.
+        slopes = np.linalg.inv(vertices[corners[:, 1:]] - vertices[corners[:, :1]])
+        slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
+        places, shape = (
+            (corners.ravel(), np.arange(corners.size) // 4),
+            (len(vertices), len(corners)),
+        )
+        axes = (sparse.csr_array((slopes[:, axis].ravel(), places), shape) for axis in range(3))
+        by_mode = np.stack([self.modes.T @ (each @ weights) for each in axes], axis=1)
+        return by_mode.reshape(-1, shares.shape[1])
+
     def approach(self, target: FloatArray, weights: FloatArray) -> FloatArray:
         """A smooth deformation towards `target`, whose vertices have precisions `weights` (mm⁻²).
 

@@ -1,6 +1,7 @@
 """Everything that sampling one hippocampus needs, and the file that holds it."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +94,12 @@ class Model:
         further = self.t2.anatomy.classes if self.t2 else ()
         return (*self.anatomy.classes, *(f"{name} (T2w)" for name in further))
 
+    @cached_property
+    def prior_share_variances(self) -> FloatArray:
+        """(reported labels,): of log(label / whole) under the smooth prior, to first order."""
+        slopes = self.mesh.volume_slopes(self.mesh.reference, self.anatomy.structure_probabilities)
+        return np.square(slopes[:, :-1] - slopes[:, -1:]).sum(axis=0)
+
     def outline_at_points(self) -> FloatArray | None:
         """(points,), if the likelihood has the outline."""
         if self.outline is None or not self.heeds_outline:
@@ -108,6 +115,12 @@ class Fit:
     estimate: Parameters
     mesh_metric: BlockMetric
     intensity_metric: BlockMetric
+
+    @cached_property
+    def volume_slopes(self) -> FloatArray:
+        """(amplitudes, structures): the gradients of the prior's log volumes, at the estimate."""
+        mesh, shares = self.model.mesh, self.model.anatomy.structure_probabilities
+        return mesh.volume_slopes(mesh.positions(self.estimate.deformation), shares)
 
 
 def write_fit(path: Path, fit: Fit) -> None:

@@ -14,7 +14,7 @@ class SubfieldSettings:
     likelihood_power: float | None = None
     partial_volume: bool = True
     outline_sd: float | None = 0.25
-    boundary_sd_mm: float = 0.065
+    boundary_sd_mm: float = 0.058
     outlier_share: float = 0.01
     masks: str | None = None
 
@@ -32,7 +32,7 @@ class SamplingSettings:
     max_mc_error: float | None = None
     max_rhat: float = 1.05
     fixed_intensities: bool = False
-    leapfrog_steps: int = 24
+    leapfrog_steps: int = 20
     trajectories: int = 1
     intensity_draws: int = 1
     intensity_sweeps: int = 1

@@ -38,6 +38,11 @@ class Anatomy:
         return self.probabilities @ np.eye(len(self.classes), dtype=np.float32)[self.label_classes]
 
     @cached_property
+    def structure_probabilities(self) -> FloatArray:
+        """(vertices, structures)."""
+        return self.probabilities @ self.membership.T
+
+    @cached_property
     def whole(self) -> FloatArray:
         """(vertices,): the probability of the whole hippocampus."""
         return self.probabilities @ self.membership[-1]

@@ -8,12 +8,10 @@ differ between people in ways that leave no trace in the scan, and that part kee
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from hippobayes.arrays import FloatArray
-from hippobayes.mesh.geometry import signed_volumes
 from hippobayes.outline.errors import ERROR_MODELS, SURFACE_OVER_VOLUME
 from hippobayes.structures import WHOLE
 from hippobayes.subfields.model import Model
@@ -39,32 +37,13 @@ def whole_sd(model: Model, volume: float) -> float:
     return errors.sd(model.regions.quality, volume)
 
 
-def prior_share_variances(model: Model) -> FloatArray:
-    """(reported labels,): of log(label / whole) under the smooth modes' prior, to first order."""
-    mesh, anatomy = model.mesh, model.anatomy
-    corners = mesh.tetrahedra
-    chances = (anatomy.probabilities @ anatomy.membership.T)[corners].mean(axis=1)
-    volumes = signed_volumes(mesh.reference, corners)
-    weights = volumes[:, None] * chances / np.maximum(volumes @ chances, _TINY_MM3)
-    # The gradient of a tetrahedron's log volume at a corner is that of its barycentric coordinate.
-    slopes = np.linalg.inv(mesh.reference[corners[:, 1:]] - mesh.reference[corners[:, :1]])
-    slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
-    places, shape = (
-        (corners.ravel(), np.arange(corners.size) // 4),
-        (len(mesh.modes), len(corners)),
-    )
-    shares = weights[:, :-1] - weights[:, -1:]
-    by_axis = (sparse.csr_array((slopes[:, axis].ravel(), places), shape) for axis in range(3))
-    return np.sum([np.square(mesh.modes.T @ (each @ shares)) for each in by_axis], axis=(0, 1))
-
-
 def unseen_share_variances(model: Model) -> FloatArray:
     """(reported labels,): the variance of each log share between people that no scan shows.
 
     It is all that tracings have, since the shares that a mesh finds hardly correlate with traced
     ones. A label without tracings is given as much again as the mesh's own prior has.
     """
-    variances = prior_share_variances(model)
+    variances = model.prior_share_variances
     if model.share_sds is not None:
         variances = np.where(np.isnan(model.share_sds), variances, model.share_sds**2)
     return variances * (model.boundary_sd > 0)
@@ -75,7 +54,7 @@ def from_image(model: Model, volumes: FloatArray, variances: FloatArray) -> Floa
 
     The arguments are the chains' (chains, draws, structures) moments.
     """
-    volumes, prior = np.maximum(volumes, _TINY_MM3), prior_share_variances(model)
+    volumes, prior = np.maximum(volumes, _TINY_MM3), model.prior_share_variances
     left = np.log(volumes[..., :-1] / volumes[..., -1:]).var(axis=(0, 1))
     left += (variances / volumes**2).mean(axis=(0, 1))[:-1]
     total = prior + unseen_share_variances(model)
