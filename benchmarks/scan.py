@@ -1,7 +1,7 @@
-"""Real scans from file to converged error bars, each against run_samseg's point estimate.
+"""Real scans from file to converged error bars, against run_samseg's point estimate.
 
 CPU time counts every child process, Snakemake and the report included. Kernels are compiled
-beforehand. The last line is the median of the scans' ratios.
+beforehand. The last line is the peer's mean time over our median.
 """
 
 import argparse
@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from operator import truediv
 from pathlib import Path
 from statistics import mean, median
 
@@ -20,9 +19,9 @@ from benchmarks.peers import peer_program
 from hippobayes.io.results import read_result
 
 DATA = Path("../shared/data")
-# Two young people, and the three oldest.
-SCANS = [DATA / f"labelled/sub-{n}/anat/sub-{n}_T1w.nii.gz" for n in (1000, 1119, 1001, 1122, 1128)]
-DEFAULT_SCAN = SCANS[0]
+SCANS = sorted(DATA.glob("labelled/sub-*/**/*_T1w.nii.gz"))
+DEFAULT_SCAN = DATA / "labelled/sub-1000/anat/sub-1000_T1w.nii.gz"
+STUDY = 10  # scans
 
 
 def measure(name, command):
@@ -79,33 +78,29 @@ def peer(scan, output):
     return measure(f"run_samseg on {scan.name}", command)
 
 
-def times(scan, folder):
-    """Ours to point estimates, and to error bars."""
-    print(scan.name)
-    point = ours("target map", scan, folder / "map", "map", "--cores", "1")
-    return point, converged("target volumes", scan, folder / "volumes")
+def in_a_study(scans, folder):
+    """The CPU seconds a scan to point estimates, where they share the start and the tables."""
+    table = folder / "scans.tsv"
+    rows = (f"scan{number}\t{scan.resolve()}\n" for number, scan in enumerate(scans))
+    table.write_text("participant_id\tpath\n" + "".join(rows))
+    return ours(f"{len(scans)} scans", table, folder / "map", "map", "--cores", "1") / len(scans)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scans", nargs="*", type=Path, default=SCANS)
-    parser.add_argument(
-        "--peer-scans",
-        type=int,
-        help="run the slow peer on so many, and take its mean for the rest",
-    )
+    parser.add_argument("--peer-scans", type=int, default=3, help="the slow peer runs on so many")
     arguments = parser.parse_args()
-    scans, peer_scans = arguments.scans, arguments.scans[: arguments.peer_scans]
+    scans = arguments.scans
     with tempfile.TemporaryDirectory() as name:
-        peers = [peer(scan, Path(name, f"peer-{n}")) for n, scan in enumerate(peer_scans)]
-        quick = ("--preset", "quick", "--cores", "1")
-        ours("compiling", scans[0], Path(name, "warm"), "volumes", *quick)
-        rows = [times(scan, Path(name, str(n))) for n, scan in enumerate(scans)]
-    peers += [mean(peers)] * (len(scans) - len(peers))
-    points, wholes = zip(*rows, strict=True)
-    print(f"the slowest scan takes {max(wholes) / median(wholes):.2f} times the median")
-    print(f"target map alone is {median(map(truediv, peers, points)):.1f} times faster")
-    print(f"ratio {median(map(truediv, peers, wholes)):.2f}")
+        folder, chosen = Path(name), scans[: arguments.peer_scans]
+        theirs = mean(peer(scan, folder / f"peer-{n}") for n, scan in enumerate(chosen))
+        ours("compiling", scans[0], folder / "warm", "volumes", "--preset", "quick", "--cores", "1")
+        point = in_a_study(scans[:STUDY], folder)
+        wholes = [converged(scan.name, scan, folder / str(n)) for n, scan in enumerate(scans)]
+    print(f"point estimates in a study are {theirs / point:.1f} times faster")
+    print(f"the slowest scan's error bars are {theirs / max(wholes):.1f} times faster")
+    print(f"ratio {theirs / median(wholes):.2f}")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pytest
 from hippobayes.io.bundled import bundled
 
 pytestmark = pytest.mark.workflow
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "running.md"
+MANUAL = Path(__file__).resolve().parents[2] / "docs" / "api.md"
 
 
 def test_a_workflow_of_its_own_uses_our_volumes(tmp_path, idle_snakefile):

@@ -12,18 +12,22 @@ from hippobayes.io.atomic import write_text
 from hippobayes.pipeline.plan.settings import Schema, leaves, preset_settings, schema
 
 MARKER = "<!-- `make docs` writes everything below from workflow/schemas and config/presets. -->\n"
-_FIRST = ("groups", "qc", "tissues", "t2", "atlas", "subfields", "sampling")
+# The sections under each heading. The others are those of the statistics.
+_HEADINGS = {
+    "The study": ("", "groups", "columns", "qc"),
+    "Each scan": ("tissues", "t2", "atlas", "subfields", "sampling", "change", "mni"),
+    "Analyses of images": ("morphometry", "voxelwise"),
+}
 
 
 def settings_reference() -> str:
-    top = schema()
-    sections = {name: node for name, node in top["properties"].items() if "properties" in node}
-    own = [(key, node) for key, node in leaves(top) if "." not in key]
-    lines = ["", "### Top level", "", *_table(own)]
-    for name in [*_FIRST, *(name for name in sections if name not in _FIRST)]:
-        about = " ".join(sections[name].get("description", "").split())
-        lines += ["", f"### `{name}`", "", *([about, ""] if about else [])]
-        lines += _table(list(leaves(sections[name], f"{name}.")))
+    by_section: dict[str, list[tuple[str, Schema]]] = {}
+    for key, node in leaves(schema()):
+        by_section.setdefault(key.rpartition(".")[0], []).append((key, node))
+    rest = [name for name in by_section if not any(name in own for own in _HEADINGS.values())]
+    lines = []
+    for heading, names in (_HEADINGS | {"Statistics": rest}).items():
+        lines += ["", f"### {heading}", "", *_table([s for n in names for s in by_section[n]])]
     return "\n".join(lines) + "\n"
 
 
