@@ -33,7 +33,8 @@ _AFFINE_WARPS = 12
 _FIRST_SDS = {"structure": 0.1, "part": 0.02, "rim": 0.01, "surface": 0.1, "patch": 0.05}
 _FIRST_SDS |= {"scanner": 1.0, "bias": 0.05}
 _LEAST_SDS = {"part": 0.003, "surface": 0.003, "patch": 0.003}
-_LEAST_UNEVENNESS = 0.3  # the SD of the parts and the rim, as a share of the whole's amplitude
+# As shares of the whole's amplitude: the least SD of the parts, and the SD of the rim.
+_LEAST_UNEVENNESS, _RIM_SHARE = 0.3, 0.6
 
 
 @dataclass(frozen=True)
@@ -196,11 +197,10 @@ def _variances(
         covariance = curvature.covariance(variances)
         squares = ((evidence @ covariance) ** 2).sum(axis=0) / (len(evidence) - 1)
         determined = 1 - np.diag(covariance) / variances
-        uneven = _LEAST_UNEVENNESS**2 * squares[0]
-        variances[modes.kinds == "rim"] = uneven + 1e-6
+        variances[modes.kinds == "rim"] = _RIM_SHARE**2 * squares[0] + 1e-6
         for kind, least_sd in _LEAST_SDS.items():
             own = modes.kinds == kind
-            least = least_sd**2 + (kind == "part") * uneven
+            least = least_sd**2 + (kind == "part") * _LEAST_UNEVENNESS**2 * squares[0]
             variances[own] = np.clip(
                 squares[own].sum() / max(determined[own].sum(), 1e-6), least, 1
             )
