@@ -42,7 +42,7 @@ format: $(VENV)/.dev  ## Format the code and the rules
 test-slurm: $(VENV)/.dev  ## As root: start a one-node SLURM, run a small cohort on it, stop it
 	tests/slurm/with-slurm $(BIN)/pytest tests/slurm $(ARGS)
 
-TEST_TOOLS := bids-validator-deno cvxpy hypothesis pybids pytest simpleitk
+TEST_TOOLS := bids-validator-deno cvxpy grimp hypothesis pybids pytest simpleitk
 NEWEST ?= python3.14
 
 test-lowest: .venv-uv/.peer  ## Install a wheel with the lowest versions that it allows, and test that
