@@ -17,3 +17,4 @@ sampling:
   max_draws: 135
   min_ess: 20
   max_rhat: 1.2
+  leapfrog_steps: 20

@@ -82,7 +82,7 @@ def panels(
         own = list(np.ravel(np.array(given, dtype=object)))
         if len(own) != count:
             raise ValueError(f"this figure needs {count} axes, and {len(own)} were given")
-        return own[0].get_figure(root=True), own
+        return own[0].figure.figure, own  # a subfigure's figure is the root
     rows = -(-count // across)
     columns = -(-count // rows)
     figure = new_figure((size[0] * columns + 0.3, size[1] * rows + 0.3))

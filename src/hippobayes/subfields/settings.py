@@ -32,7 +32,7 @@ class SamplingSettings:
     max_mc_error: float | None = None
     max_rhat: float = 1.05
     fixed_intensities: bool = False
-    leapfrog_steps: int = 20
+    leapfrog_steps: int = 24
     trajectories: int = 1
     intensity_draws: int = 1
     intensity_sweeps: int = 1
