@@ -66,12 +66,12 @@ class DeformableMesh:
         vertices[self.free] += local
         return vertices
 
-    def volume_slopes(self, shares: FloatArray) -> FloatArray:
-        """(amplitudes, k): the gradients of k log volumes, at the reference.
+    def volume_slopes(self, vertices: FloatArray, shares: FloatArray) -> FloatArray:
+        """(amplitudes, k): the gradients of k log volumes, where the mesh is at `vertices`.
 
         `shares`, (vertices, k), says how much of the mesh each volume takes up.
         """
-        vertices, corners = self.reference, self.tetrahedra
+        corners = self.tetrahedra
         weights = signed_volumes(vertices, corners)[:, None] * shares[corners].mean(axis=1)
         weights /= np.maximum(weights.sum(axis=0), 1e-3)
         # That of a tetrahedron's log volume at a corner is that of its barycentric coordinate.

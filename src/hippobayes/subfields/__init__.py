@@ -7,13 +7,13 @@ from hippobayes.subfields.settings import SamplingSettings, SubfieldSettings
 
 
 def _sampling_cost(config: Config) -> Cost:
-    """Chains usually end at half as many draws again as their first test."""
+    """Chains usually end at a fifth more draws than their first test."""
     sampling = SamplingSettings(**config["sampling"])
     schedule = Schedule.of(sampling)
     ends = schedule.ends_up_to(max(schedule.tests[0], sampling.min_draws))
     chains = 2 * sampling.chains * (1 + sampling.fixed_intensities)
     seconds = chains * sum(schedule.chunk_seconds(end, sampling) for end in ends)
-    return Cost(4 + 1.5 * seconds, 1 + 0.6 * chains)
+    return Cost(3 + 1.2 * seconds, 1 + 0.6 * chains)
 
 
 ANALYSES = (

@@ -97,7 +97,7 @@ class Model:
     @cached_property
     def prior_share_variances(self) -> FloatArray:
         """(reported labels,): of log(label / whole) under the smooth prior, to first order."""
-        slopes = self.mesh.volume_slopes(self.anatomy.structure_probabilities)
+        slopes = self.mesh.volume_slopes(self.mesh.reference, self.anatomy.structure_probabilities)
         return np.square(slopes[:, :-1] - slopes[:, -1:]).sum(axis=0)
 
     def outline_at_points(self) -> FloatArray | None:
@@ -115,6 +115,12 @@ class Fit:
     estimate: Parameters
     mesh_metric: BlockMetric
     intensity_metric: BlockMetric
+
+    @cached_property
+    def volume_slopes(self) -> FloatArray:
+        """(amplitudes, structures): the gradients of the prior's log volumes, at the estimate."""
+        mesh, shares = self.model.mesh, self.model.anatomy.structure_probabilities
+        return mesh.volume_slopes(mesh.positions(self.estimate.deformation), shares)
 
 
 def write_fit(path: Path, fit: Fit) -> None:

@@ -14,7 +14,7 @@ def draw_seconds(sampling: SamplingSettings) -> float:
     updates = sampling.intensity_draws * sampling.intensity_sweeps
     if sampling.sampler == "paper":
         return 0.15 * sampling.trajectories + 0.005 * updates
-    return 0.0008 * sampling.leapfrog_steps * sampling.trajectories + 0.005 * updates
+    return 0.0008 * (sampling.leapfrog_steps * sampling.trajectories + 8) + 0.005 * updates
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """One iteration of each sampler: the mesh given the intensities, then the reverse."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from hippobayes.arrays import FloatArray
 from hippobayes.mcmc.adaptation import StepSearch
@@ -13,11 +15,13 @@ from hippobayes.subfields.density.posterior import Posterior
 from hippobayes.subfields.model import Fit, Parameters
 from hippobayes.subfields.settings import SamplerSettings
 
-_WHOLE_SHARE = 0.2  # of the iterations
-_INTENSITY_SHARE = 0.4  # likewise: θ is well determined, and costs as much as ten gradients
+_WHOLE_SHARE = 0.15  # of the iterations
+_INTENSITY_SHARE = 0.3  # likewise: θ is well determined, and costs as much as ten gradients
 # The mesh slides along curved surfaces, so the modes that the image informs range several times
 # further than their curvature at one place implies.
 _INFORMATION_SHARE = 0.25
+# Along the few directions that change the volumes most, steps can be three times as long.
+_VOLUME_STEP, _VOLUME_STEPS = 0.42, 7
 
 
 class Steps(NamedTuple):
@@ -52,6 +56,18 @@ class Sampler:
         lighter = _INFORMATION_SHARE * dense + (1 - _INFORMATION_SHARE) * np.eye(len(dense))
         self._smooth_metric = BlockMetric(blocks[:0], lighter)
 
+    @cached_property
+    def _volume_directions(self) -> FloatArray:
+        """(amplitudes, directions), orthonormal under the mass.
+
+        Were the posterior Gaussian with that precision, a new draw along these alone would make
+        every volume independent of its last value.
+        """
+        mass, slopes = self._smooth_metric.dense, self.fit.volume_slopes
+        root = np.linalg.cholesky(mass)
+        whitened = linalg.orth(linalg.solve_triangular(root, slopes, lower=True), 1e-4)
+        return linalg.solve_triangular(root.T, whitened)
+
     def iterate(
         self, estimate: Parameters, steps: Steps, rng: np.random.Generator, *, tuning: bool = False
     ) -> Iteration:
@@ -64,12 +80,13 @@ class Sampler:
         if tuning or not split or rng.random() < _WHOLE_SHARE:
             energy, metric = self.posterior.energy, self.fit.mesh_metric
             deformation, whole = self._move(deformation, energy, metric, steps.whole, rng)
-        if split and (tuning or not whole):
+        if split:
             displacements, amplitudes = self.fit.model.mesh.split(deformation)
             given = self.posterior.energy.given(displacements)
-            amplitudes, smooth = self._move(
-                amplitudes, given, self._smooth_metric, steps.smooth, rng
-            )
+            if tuning or not whole:
+                metric = self._smooth_metric
+                amplitudes, smooth = self._move(amplitudes, given, metric, steps.smooth, rng)
+            amplitudes = self._move_volumes(amplitudes, given, rng)
             deformation = np.concatenate([displacements, amplitudes])
         estimate = replace(estimate, deformation=deformation)
         stays = split and not tuning and rng.random() > _INTENSITY_SHARE
@@ -100,6 +117,20 @@ class Sampler:
             state, move = self.trajectory(state, energy, metric, step, rng)
             moves.append(move)
         return state.position, moves
+
+    def _move_volumes(
+        self, amplitudes: FloatArray, energy: Energy, rng: np.random.Generator
+    ) -> FloatArray:
+        directions = self._volume_directions
+
+        def along(distances: FloatArray) -> tuple[float, FloatArray]:
+            value, gradient = energy(amplitudes + directions @ distances)
+            return value, gradient @ directions
+
+        start = State.at(np.zeros(directions.shape[1]), along)
+        step, steps = _VOLUME_STEP * rng.uniform(0.6, 1.2), _VOLUME_STEPS + int(rng.integers(-1, 2))
+        end, _ = hmc(start, along, DiagonalMetric(np.ones(directions.shape[1])), step, steps, rng)
+        return amplitudes + directions @ end.position
 
     def _intensities(self, estimate: Parameters, rng: np.random.Generator) -> list[Parameters]:
         if self.settings.fixed_intensities:
