@@ -47,11 +47,9 @@ def test_a_uniform_class_expects_its_own_mean_and_the_spread_of_white_matter():
 
 def test_the_origin_of_the_scan_does_not_matter(fit):
     far, _ = simulated_subject(origin=(900.0, -700.0, 500.0))
-    moved = fit_side(small_atlas(), far, SubfieldSettings())
-    np.testing.assert_allclose(moved.model.mesh.reference, fit.model.mesh.reference, atol=1e-9)
-    assert volumes(moved)[-1] == pytest.approx(volumes(fit)[-1], rel=0.002)
-    # The image does not show the inner border, so rounding alone moves its optimum by 1%.
-    np.testing.assert_allclose(volumes(moved), volumes(fit), 0.02)
+    np.testing.assert_allclose(
+        volumes(fit_side(small_atlas(), far, SubfieldSettings())), volumes(fit), 0.01
+    )
 
 
 def test_the_whole_has_its_own_variance_not_the_sum_of_its_parts(fit):

@@ -118,7 +118,7 @@ class _Builder:
         vertices = self.mesh.positions(guess.deformation) + self.centre
         grid = Grid.around(vertices, scan.affine, spacing)
         near, _ = near_hippocampus(grid, vertices, self.mesh.tetrahedra, self.anatomy.whole, margin)
-        points = grid.points_at(near) - self.centre
+        points = (grid.points_at(near) - self.centre).round(6)  # as the mesh is
         values = without_bias(sample_measured(scan, points + self.centre), points, bias)
         usable, volume = values < brightest, float(abs(np.linalg.det(grid.affine)))
         seen = points[usable].astype(np.float32), values[usable]

@@ -50,13 +50,15 @@ def place_mesh(
     weights, warped = volumes * (_whole(atlas) > 0.02), to_scan(atlas.vertices)
     centre = np.average(warped, axis=0, weights=weights)
     sd = atlas.variation.sd_mm if settings.variation_mm is None else settings.variation_mm
+    # The fit is so flat along unseen borders that the origin's last bits would otherwise show.
+    warped = (warped - centre).round(6)
     mesh = DeformableMesh(
-        apply_affine(nearest_affine(atlas.vertices, warped, weights), atlas.vertices) - centre,
+        apply_affine(nearest_affine(atlas.vertices, warped, weights), atlas.vertices),
         atlas.tetrahedra,
         smooth_modes(atlas.vertices, atlas.tetrahedra, sd, atlas.variation.length_mm),
         settings.stiffness or atlas.stiffness,
     )
-    return centre, mesh, mesh.approach(warped - centre, weights)
+    return centre, mesh, mesh.approach(warped, weights)
 
 
 def through_outline(atlas: Atlas, to_scan: PointMap, outline: Image) -> PointMap:
