@@ -26,7 +26,7 @@ _PRELOADED = (
     *("snakemake.iocontainers", "snakemake.logging", "hippobayes.pipeline.outputs.tables"),
     *("hippobayes.tissues.steps", "hippobayes.subfields.steps", "hippobayes.subfields.fitting.fit"),
     "hippobayes.subfields.outputs.pooling",
-    *("hippobayes.morphometry.template", "openpyxl"),
+    *("hippobayes.morphometry.template", "openpyxl", "scipy.interpolate"),
 )
 _ALSO_FOR = {"sample_chunk.py": "arviz_stats.base"}  # slow to import, and not every run's concern
 
